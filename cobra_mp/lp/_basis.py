@@ -1,0 +1,109 @@
+"""A simplex basis, and its factors in double precision.
+
+An LP's variables are its n columns followed by its m row activities, so that its equations are
+``[A, -I] @ z = 0`` and every limit is a bound on z. A basis picks m of them.
+"""
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+from scipy import sparse
+from scipy.sparse.linalg import splu
+
+from cobra_mp.errors import InputError, SolverError
+from cobra_mp.lp._types import Floats, Indices
+
+# The codes are HiGHS's. AT_ZERO is for a nonbasic variable that has no finite bound.
+AT_LOWER, BASIC, AT_UPPER, AT_ZERO = 0, 1, 2, 3
+
+
+class Basis:
+    """The place of each column, and then of each row, in a basic solution.
+
+    `status` holds 0 for a variable at its lower bound, 1 for a basic one, 2 for one at its upper
+    bound and 3 for a free one at zero. Bases are immutable and hashable.
+    """
+
+    __slots__ = ("_codes",)
+
+    def __init__(self, status: ArrayLike) -> None:
+        codes = np.asarray(status)
+        if codes.ndim != 1 or (
+            codes.size and not AT_LOWER <= codes.min() <= codes.max() <= AT_ZERO
+        ):
+            raise InputError("A basis needs one code from 0 to 3 for each column and each row.")
+        self._codes = codes.astype(np.int8).tobytes()
+
+    @property
+    def status(self) -> NDArray[np.int8]:
+        return np.frombuffer(self._codes, dtype=np.int8)
+
+    @property
+    def basic(self) -> Indices:
+        """The positions of the basic variables, in rising order."""
+        return np.flatnonzero(self.status == BASIC)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Basis) and self._codes == other._codes
+
+    def __hash__(self) -> int:
+        return hash(self._codes)
+
+    def __repr__(self) -> str:
+        return f"<Basis of {len(self.basic)} among {len(self._codes)} variables>"
+
+
+def nonbasic_values(basis: Basis, lower: Floats, upper: Floats) -> Floats:
+    """Every variable's value, with 0 in place of the basic ones."""
+    status = basis.status
+    return np.where(status == AT_LOWER, lower, np.where(status == AT_UPPER, upper, 0.0))
+
+
+def with_row_activities(matrix: sparse.csc_array) -> sparse.csc_array:
+    """``[A, -I]``: a column for every variable."""
+    identity = sparse.identity(matrix.shape[0], format="csc")
+    return sparse.csc_array(sparse.hstack([matrix, -identity], format="csc"))
+
+
+class SingularBasisError(SolverError):
+    """The basis matrix cannot be factorised in double precision."""
+
+
+class BasisFactors:
+    """A sparse LU of the basic columns of ``[A, -I]``, in the order of `Basis.basic`."""
+
+    def __init__(self, equations: sparse.csc_array, basis: Basis) -> None:
+        self.equations = equations
+        self.basis = basis
+        self.basic = basis.basic
+        self._columns = equations[:, self.basic]
+        try:
+            # Metabolic bases are nearly triangular, so supernodes only add work.
+            self._lu = splu(self._columns, relax=1, panel_size=1) if self.basic.size else None
+        except (RuntimeError, ValueError) as error:
+            raise SingularBasisError(f"The basis cannot be factorised: {error}.") from None
+
+    def solve(self, right_side: Floats) -> Floats:
+        """``B^-1 @ right_side``, for a vector or several columns, refined once."""
+        if self._lu is None:
+            return right_side.copy()
+        solution = self._lu.solve(right_side)
+        return solution + self._lu.solve(right_side - self._columns @ solution)
+
+    def solve_transposed(self, right_side: Floats) -> Floats:
+        """``B^-T @ right_side``, for a vector or several columns, refined once."""
+        if self._lu is None:
+            return right_side.copy()
+        solution = self._lu.solve(right_side, "T")
+        return solution + self._lu.solve(right_side - self._columns.T @ solution, "T")
+
+    def complete(self, nonbasic: Floats) -> Floats:
+        """All variables from the nonbasic ones. The basic entries of `nonbasic` must be 0."""
+        values = nonbasic.copy()
+        values[self.basic] = self.solve(-(self.equations @ nonbasic))
+        return values
+
+    def reduced_costs(self, cost: Floats) -> Floats:
+        """Of all variables, for one cost over all variables or for one in each column of `cost`."""
+        reduced = cost - self.equations.T @ self.solve_transposed(cost[self.basic])
+        reduced[self.basic] = 0.0
+        return reduced
