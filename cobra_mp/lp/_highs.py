@@ -73,8 +73,6 @@ class HighsSolver:
         tolerance: float = TIGHTEST_TOLERANCE,
         presolve: bool = False,
     ) -> None:
-        self.rows, self.columns = matrix.shape
-        self.lower, self.upper = np.array(lower, dtype=float), np.array(upper, dtype=float)
         self.iterations = 0
         """Simplex iterations over all solves."""
         self._highs = highspy.Highs()
@@ -89,6 +87,12 @@ class HighsSolver:
             infinite_bound=math.inf,
         )
         self.set_tolerance(tolerance)
+        self.load(cost, matrix, lower, upper)
+
+    def load(self, cost: Floats, matrix: sparse.csc_array, lower: Floats, upper: Floats) -> None:
+        """Replace the whole problem, and forget the basis. The options stay."""
+        self.rows, self.columns = matrix.shape
+        self.lower, self.upper = np.array(lower, dtype=float), np.array(upper, dtype=float)
         matrix, n = sparse.csc_array(matrix), self.columns
         size = (n, self.rows, matrix.nnz)
         form = (int(highspy.MatrixFormat.kColwise), int(highspy.ObjSense.kMinimize), 0.0)
