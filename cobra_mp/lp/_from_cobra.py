@@ -72,7 +72,7 @@ def read_cobra(model: Any) -> ModelProgram:
     forward = _positions(reactions, raw._column_index, "variable")
     reverse = _positions([r.reverse_id for r in model.reactions], raw._column_index, "variable")
     balances = _positions(metabolites, raw._row_index, "constraint")
-    rows = np.concatenate([balances, np.setdiff1d(np.arange(raw.shape[0]), balances)])
+    rows = np.concatenate([balances, _by_name(np.delete(np.arange(raw.shape[0]), balances), raw)])
     matrix, cost, (low, high) = raw.matrix[rows], raw.cost, raw.column_bounds
 
     # A reaction that stays split keeps its net column in the balances; only the rest is on halves.
@@ -83,7 +83,7 @@ def read_cobra(model: Any) -> ModelProgram:
     )
     on_halves = matrix[:, forward].multiply(uneven), matrix[:, reverse].multiply(uneven)
     net = _restored_entries(sparse.csc_array(matrix[:, forward] - on_halves[0]), own.matrix)
-    added = np.setdiff1d(np.arange(raw.shape[1]), np.concatenate([forward, reverse]))
+    added = np.delete(np.arange(raw.shape[1]), np.concatenate([forward, reverse]))
     extra = np.concatenate([added, forward[split], reverse[split]])
     blocks = [net, matrix[:, added], *(sparse.csc_array(part)[:, split] for part in on_halves)]
     first_half = len(reactions) + len(added)
@@ -149,6 +149,11 @@ def _positions(names: Iterable[str], index: Mapping[str, int], kind: str) -> Ind
             f"The model's solver has lost the {kind} {error}. Remove reactions and metabolites "
             "through the model, not through its solver."
         ) from None
+
+
+def _by_name(rows: Indices, program: LinearProgram) -> Indices:
+    """optlang can leave its constraints in an order that depends on memory addresses."""
+    return np.array(sorted(rows, key=lambda row: program.row_ids[row]), dtype=int)
 
 
 def _uneven_entries(matrix: Any, forward: Indices, reverse: Indices) -> sparse.csc_array:

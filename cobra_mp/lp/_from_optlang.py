@@ -1,5 +1,8 @@
 """Reading an optlang model into arrays, without changing it."""
 
+import ctypes
+import sys
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -10,6 +13,7 @@ from scipy import sparse
 from cobra_mp._support import checks
 from cobra_mp.errors import InputTypeError, UnsupportedError
 from cobra_mp.lp._program import LinearProgram
+from cobra_mp.lp._types import Floats
 
 
 def read_optlang(model: Any) -> LinearProgram:
@@ -27,13 +31,12 @@ def read_optlang(model: Any) -> LinearProgram:
     if hasattr(model, "_linear_program"):
         # The project's own optlang binding holds its data as arrays already.
         return model._linear_program()
-    is_glpk = model.interface.__name__.startswith("optlang.glpk")
-    cost, offset, matrix = _read_glpk(model) if is_glpk else _read_any(model)
+    cost, offset, matrix = read_coefficients(model)
     return LinearProgram(
         cost,
         matrix,
-        row_bounds=([row.lb for row in constraints], [row.ub for row in constraints]),
-        column_bounds=([column.lb for column in variables], [column.ub for column in variables]),
+        row_bounds=read_bounds(constraints),
+        column_bounds=read_bounds(variables),
         sense=model.objective.direction,
         row_ids=[row.name for row in constraints],
         column_ids=[column.name for column in variables],
@@ -42,19 +45,40 @@ def read_optlang(model: Any) -> LinearProgram:
     )
 
 
+def read_bounds(items: Sequence[Any]) -> tuple[Floats, Floats]:
+    """The lower and upper bounds of variables or constraints."""
+    lower = np.array([-np.inf if item.lb is None else item.lb for item in items], dtype=float)
+    upper = np.array([np.inf if item.ub is None else item.ub for item in items], dtype=float)
+    # A copy of a GLPK model has the largest double where the original had no bound.
+    lower[lower == -sys.float_info.max], upper[upper == sys.float_info.max] = -np.inf, np.inf
+    return lower, upper
+
+
+def read_coefficients(model: Any) -> tuple[Any, float, sparse.csr_array]:
+    """The cost, the objective's constant and the matrix, in the order of optlang's lists."""
+    is_glpk = model.interface.__name__.startswith("optlang.glpk")
+    return _read_glpk(model) if is_glpk else _read_any(model)
+
+
 def _read_glpk(model: Any) -> tuple[list[float], float, sparse.csr_array]:
     """Ask GLPK itself, which is ten times quicker than going through optlang."""
     problem = model.problem
     rows, columns = swiglpk.glp_get_num_rows(problem), swiglpk.glp_get_num_cols(problem)
     row_indices, row_values = swiglpk.intArray(columns + 1), swiglpk.doubleArray(columns + 1)
+    # Slicing these views of the same memory spares a call into SWIG for every entry.
+    index_view = (ctypes.c_int * (columns + 1)).from_address(int(row_indices.cast()))
+    value_view = (ctypes.c_double * (columns + 1)).from_address(int(row_values.cast()))
     starts, indices, values = [0], [], []
-    for row in range(1, rows + 1):
-        entries = range(1, swiglpk.glp_get_mat_row(problem, row, row_indices, row_values) + 1)
-        indices += [row_indices[entry] - 1 for entry in entries]
-        values += [row_values[entry] for entry in entries]
+    # After many removals at once, optlang's list of constraints is no longer in GLPK's order.
+    for constraint in model.constraints:
+        row = swiglpk.glp_find_row(problem, constraint.name)
+        end = swiglpk.glp_get_mat_row(problem, row, row_indices, row_values) + 1
+        indices += index_view[1:end]
+        values += value_view[1:end]
         starts.append(len(indices))
     cost = [swiglpk.glp_get_obj_coef(problem, column) for column in range(1, columns + 1)]
-    matrix = sparse.csr_array((values, indices, starts), shape=(rows, columns), dtype=float)
+    entries = (np.array(values, dtype=float), np.array(indices, dtype=int) - 1, starts)
+    matrix = sparse.csr_array(entries, shape=(rows, columns))
     return cost, float(getattr(model, "_objective_offset", 0)), matrix
 
 
@@ -71,9 +95,9 @@ def _read_any(model: Any) -> tuple[Any, float, sparse.csr_array]:
             raise UnsupportedError(
                 f"{what} has an indicator variable; this needs a linear program."
             )
-        terms, _ = _linear_terms(constraint, what)
-        indices += [position[name] for name in terms]
-        values += list(terms.values())
+        for name, value in _linear_terms(constraint, what)[0].items():
+            indices.append(position[name])
+            values.append(value)
         starts.append(len(indices))
     shape = (len(starts) - 1, len(position))
     return cost, offset, sparse.csr_array((values, indices, starts), shape=shape, dtype=float)

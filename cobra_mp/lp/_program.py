@@ -3,7 +3,7 @@
 import os
 from collections import Counter
 from collections.abc import Sequence
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -79,6 +79,10 @@ class LinearProgram:
 
     def __setattr__(self, name: str, value: object) -> None:
         raise AttributeError(f"A LinearProgram cannot be changed. Use lp.replace({name}=...).")
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        # Through the constructor, since unpickled arrays would be writable.
+        return partial(LinearProgram, **{name: getattr(self, name) for name in _FIELDS}), ()
 
     def replace(self, **changes: Any) -> "LinearProgram":
         """A program with the given constructor arguments changed. It shares the rest."""
@@ -185,8 +189,15 @@ def _frozen(values: Floats) -> Floats:
     return values
 
 
+def _require_real(values: Any) -> None:
+    # numpy would drop the imaginary parts with no more than a warning.
+    if getattr(getattr(values, "dtype", None), "kind", "") == "c":
+        raise TypeError("these are complex")
+
+
 def _own_matrix(matrix: Any) -> sparse.csc_array:
     try:
+        _require_real(matrix)
         given = matrix if sparse.issparse(matrix) else np.asarray(matrix, dtype=float)
         if given.ndim != 2:
             raise ValueError(f"it has {given.ndim} dimensions")
@@ -231,6 +242,7 @@ def _ids(ids: Sequence[str] | None, count: int, argument: str, prefix: str) -> t
 
 def _vector(values: Any, count: int, argument: str) -> Floats:
     try:
+        _require_real(values)
         result = np.array(values, dtype=float)
     except (TypeError, ValueError) as error:
         raise InputTypeError(f"{argument} must hold numbers: {error}.") from None

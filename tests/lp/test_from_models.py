@@ -102,3 +102,19 @@ def test_nan_is_refused_under_the_models_ids(textbook):
 
 def test_an_empty_model():
     assert LinearProgram.from_cobra(cobra.Model()).shape == (0, 0)
+
+
+def test_rows_keep_their_coefficients_after_many_are_removed_at_once(textbook):
+    before = LinearProgram.from_cobra(textbook)
+    with textbook:
+        spares = [textbook.problem.Variable(f"spare_{k}") for k in range(400)]
+        textbook.add_cons_vars(spares + [textbook.problem.Constraint(x, ub=1) for x in spares])
+        textbook.solver.update()
+    assert (LinearProgram.from_cobra(textbook).matrix != before.matrix).nnz == 0
+
+
+def test_infinite_bounds_stay_infinite_on_a_copy(textbook):
+    textbook.reactions.PGI.bounds = (-np.inf, np.inf)
+    lp = LinearProgram.from_cobra(textbook.copy())
+    column = lp.column_ids.index("PGI")
+    assert (lp.column_bounds[0][column], lp.column_bounds[1][column]) == (-np.inf, np.inf)
