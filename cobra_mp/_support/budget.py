@@ -24,6 +24,14 @@ class Deadline:
         )
         self._start = time.monotonic()
 
+    def __getstate__(self) -> tuple[float, float]:
+        # Only the time of day means the same in another process or on another machine.
+        return self._limit, time.time() - self.elapsed
+
+    def __setstate__(self, state: tuple[float, float]) -> None:
+        self._limit, began = state
+        self._start = time.monotonic() - (time.time() - began)
+
     @property
     def elapsed(self) -> float:
         return time.monotonic() - self._start

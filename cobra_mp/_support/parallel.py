@@ -2,7 +2,7 @@
 
 import threading
 import uuid
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Generator, Iterable
 from concurrent import futures
 from contextlib import closing
 from dataclasses import dataclass
@@ -80,7 +80,7 @@ class Workers:
     ) -> list[Outcome]:
         """The outcomes in the items' order. `on_done` hears how many are done."""
         outcomes = {}
-        with closing(self.as_completed(function, items)) as completed:  # type: ignore[type-var]
+        with closing(self.as_completed(function, items)) as completed:
             for index, outcome in completed:
                 outcomes[index] = outcome
                 if on_done is not None:
@@ -89,7 +89,7 @@ class Workers:
 
     def as_completed(
         self, function: Callable[[Any, Any], Any], items: Iterable[Any]
-    ) -> Iterator[tuple[int, Outcome]]:
+    ) -> Generator[tuple[int, Outcome], None, None]:
         """Each item's position and outcome, as it ends. Leaving early cancels the rest."""
         items = list(items)
         if self._executor is None and min(self._processes, len(items)) <= 1:
