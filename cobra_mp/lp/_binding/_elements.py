@@ -251,6 +251,10 @@ class Objective(_Linear, interface.Objective):
         self.direction = self._direction
         self._rewrite(self._expression)
 
+    def __copy__(self) -> "Objective":
+        # The default copy would be a second view of the model, and follow its next objective.
+        return type(self)(self.expression, name=self.name, direction=self.direction, sloppy=True)
+
     def _rewrite(self, expression: Any) -> "Objective":
         terms, constant = _expressions.parse(expression, self._what)
         if self._in_use:

@@ -162,10 +162,14 @@ class Model(interface.Model):
         for variable in variables:
             if not isinstance(variable, interface.Variable):
                 raise InputTypeError(f"The symbol {variable} is not an optlang Variable.")
-            if variable.problem is None and type(variable) is self.interface.Variable:
+            is_own_kind = type(variable) is self.interface.Variable
+            if is_own_kind and variable.problem is None:
                 missing[id(variable)] = variable
             elif variable.name not in self._variables and id(variable) not in missing:
-                missing[id(variable)] = self.interface.Variable.clone(variable)
+                promised = is_own_kind and variable.problem is self
+                missing[id(variable)] = (
+                    variable if promised else self.interface.Variable.clone(variable)
+                )
         if missing:
             self._add_variables(sorted(missing.values(), key=lambda variable: variable.name))
 
@@ -250,13 +254,12 @@ class Model(interface.Model):
     def optimize(self) -> str:
         """Solve from the last basis, and return the status."""
         self.update()
-        self._answer = None
         try:
             self._answer = self._solve(Deadline(self.configuration.timeout))
-        finally:
-            if self._answer is None:
-                # Ctrl-C may have stopped the engine halfway through taking in the edits.
-                self._engine = None
+        except BaseException:
+            # Ctrl-C may have stopped the engine halfway through taking in the edits.
+            self._engine = self._answer = None
+            raise
         return self._answer.status
 
     def _solve(self, deadline: Deadline) -> Answer:
