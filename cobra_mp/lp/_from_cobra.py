@@ -72,7 +72,7 @@ def read_cobra(model: Any) -> ModelProgram:
     forward = _positions(reactions, raw._column_index, "variable")
     reverse = _positions([r.reverse_id for r in model.reactions], raw._column_index, "variable")
     balances = _positions(metabolites, raw._row_index, "constraint")
-    rows = np.concatenate([balances, _by_name(np.delete(np.arange(raw.shape[0]), balances), raw)])
+    rows = np.concatenate([balances, np.delete(np.arange(raw.shape[0]), balances)])
     matrix, cost, (low, high) = raw.matrix[rows], raw.cost, raw.column_bounds
 
     # A reaction that stays split keeps its net column in the balances; only the rest is on halves.
@@ -149,11 +149,6 @@ def _positions(names: Iterable[str], index: Mapping[str, int], kind: str) -> Ind
             f"The model's solver has lost the {kind} {error}. Remove reactions and metabolites "
             "through the model, not through its solver."
         ) from None
-
-
-def _by_name(rows: Indices, program: LinearProgram) -> Indices:
-    """optlang can leave its constraints in an order that depends on memory addresses."""
-    return np.array(sorted(rows, key=lambda row: program.row_ids[row]), dtype=int)
 
 
 def _uneven_entries(matrix: Any, forward: Indices, reverse: Indices) -> sparse.csc_array:

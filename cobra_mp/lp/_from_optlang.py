@@ -32,6 +32,10 @@ def read_optlang(model: Any) -> LinearProgram:
         # The project's own optlang binding holds its data as arrays already.
         return model._linear_program()
     cost, offset, matrix = read_coefficients(model)
+    if _is_glpk(model):
+        # optlang's order can depend on the hash seed, and GLPK's does not.
+        order = np.argsort([swiglpk.glp_find_row(model.problem, row.name) for row in constraints])
+        constraints, matrix = [constraints[row] for row in order], matrix[order]
     return LinearProgram(
         cost,
         matrix,
@@ -56,8 +60,11 @@ def read_bounds(items: Sequence[Any]) -> tuple[Floats, Floats]:
 
 def read_coefficients(model: Any) -> tuple[Any, float, sparse.csr_array]:
     """The cost, the objective's constant and the matrix, in the order of optlang's lists."""
-    is_glpk = model.interface.__name__.startswith("optlang.glpk")
-    return _read_glpk(model) if is_glpk else _read_any(model)
+    return _read_glpk(model) if _is_glpk(model) else _read_any(model)
+
+
+def _is_glpk(model: Any) -> bool:
+    return model.interface.__name__.startswith("optlang.glpk")
 
 
 def _read_glpk(model: Any) -> tuple[list[float], float, sparse.csr_array]:
