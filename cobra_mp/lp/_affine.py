@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cobra_mp.lp._basis import AT_LOWER, AT_UPPER, BASIC, BasisFactors, nonbasic_values
+from cobra_mp.lp._basis import AT_LOWER, AT_UPPER, BASIC, Basis, BasisFactors, nonbasic_values
 from cobra_mp.lp._types import Floats, Indices, Mask
 
 # On genome-scale models, slopes of 1e-6 are real (biomass coefficients), and rounding stays below
@@ -30,6 +30,15 @@ class AffineBounds:
 
     def at(self, point: Floats) -> tuple[Floats, Floats]:
         return self.lower + self.lower_slope @ point, self.upper + self.upper_slope @ point
+
+    def nonbasic_map(self, basis: Basis) -> Floats:
+        """Each variable's offset and then its slopes, with 0 in place of the basic ones."""
+        values = np.zeros((self.lower.size, 1 + self.lower_slope.shape[1]))
+        values[:, 0] = nonbasic_values(basis, self.lower, self.upper)
+        for side, slope in ((AT_LOWER, self.lower_slope), (AT_UPPER, self.upper_slope)):
+            resting = np.flatnonzero(basis.status == side)
+            values[resting, 1:] = slope[resting]
+        return values
 
 
 @dataclass(frozen=True)
@@ -58,11 +67,7 @@ class AffineSolution:
 def affine_solution(factors: BasisFactors, bounds: AffineBounds) -> AffineSolution:
     """The solution of a basis, and the conditions on the parameters that keep it feasible."""
     status = factors.basis.status
-    nonbasic = np.zeros((status.size, 1 + bounds.lower_slope.shape[1]))
-    nonbasic[:, 0] = nonbasic_values(factors.basis, bounds.lower, bounds.upper)
-    for side, side_slope in ((AT_LOWER, bounds.lower_slope), (AT_UPPER, bounds.upper_slope)):
-        nonbasic[status == side, 1:] = side_slope[status == side]
-    values = factors.complete(nonbasic)
+    values = factors.complete(bounds.nonbasic_map(factors.basis))
     offset, slope = values[:, 0].copy(), values[:, 1:].copy()
     slope[(np.abs(slope) < SLOPE_NOISE) & (status == BASIC)[:, None]] = 0.0
     return AffineSolution(offset, slope, _moving_margins(offset, slope, bounds))

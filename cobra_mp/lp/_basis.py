@@ -82,19 +82,21 @@ class BasisFactors:
         except (RuntimeError, ValueError) as error:
             raise SingularBasisError(f"The basis cannot be factorised: {error}.") from None
 
-    def solve(self, right_side: Floats) -> Floats:
-        """``B^-1 @ right_side``, for a vector or several columns, refined once."""
+    def solve_once(self, right_side: Floats, transposed: bool = False) -> Floats:
+        """``B^-1 @ right_side`` or ``B^-T @ right_side``, for callers that refine it themselves."""
         if self._lu is None:
             return right_side.copy()
-        solution = self._lu.solve(right_side)
-        return solution + self._lu.solve(right_side - self._columns @ solution)
+        return self._lu.solve(right_side, "T" if transposed else "N")
+
+    def solve(self, right_side: Floats) -> Floats:
+        """``B^-1 @ right_side``, for a vector or several columns, refined once."""
+        solution = self.solve_once(right_side)
+        return solution + self.solve_once(right_side - self._columns @ solution)
 
     def solve_transposed(self, right_side: Floats) -> Floats:
         """``B^-T @ right_side``, for a vector or several columns, refined once."""
-        if self._lu is None:
-            return right_side.copy()
-        solution = self._lu.solve(right_side, "T")
-        return solution + self._lu.solve(right_side - self._columns.T @ solution, "T")
+        solution = self.solve_once(right_side, transposed=True)
+        return solution + self.solve_once(right_side - self._columns.T @ solution, transposed=True)
 
     def complete(self, nonbasic: Floats) -> Floats:
         """All variables from the nonbasic ones. The basic entries of `nonbasic` must be 0."""

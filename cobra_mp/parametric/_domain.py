@@ -1,0 +1,174 @@
+"""Where the problem has an optimum, and the first region there.
+
+The feasible parameters form a convex set, and so do those with a bounded objective. Each failed
+solve yields a plane that bounds one of them, so cutting the box down to them needs no sampling.
+If what is left is flat, the search goes on in coordinates of that flat.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from cobra_mp._support.budget import Deadline
+from cobra_mp.lp import LinearProgram
+from cobra_mp.lp._basis import AT_LOWER, BASIC, Basis, SingularBasisError
+from cobra_mp.lp._highs import HighsSolver
+from cobra_mp.lp._lexicographic import lexicographic_basis
+from cobra_mp.lp._types import Floats
+from cobra_mp.parametric._cells import Cell, CellFinder
+from cobra_mp.parametric._chart import Chart, Probe
+from cobra_mp.parametric._estimate import Estimate
+from cobra_mp.parametric._polytope import Planes, Polytope
+from cobra_mp.parametric._program import ParametricProgram
+from cobra_mp.parametric._simplex import Barrier, Costs, OutOfTimeError, UndecidedError, optimise
+from cobra_mp.parametric._tableau import Tableau
+from cobra_mp.parametric._tolerances import COVER_FACTOR, THINNEST_REGION
+from cobra_mp.parametric._working_form import WorkingForm
+
+# Where the first basis comes from, as one attempt after another fails.
+_STARTS = ("highs", "highs", "quad", "slacks", "quad", "slacks")
+
+
+@dataclass(frozen=True)
+class Outline:
+    """A convex set of parameters, in coordinates where it is not flat."""
+
+    chart: Chart
+    polytope: Polytope
+
+
+def outline_of(box: Floats, functions: Estimate) -> Outline | None:
+    """The part of the box where these affine functions are not negative, if there is any."""
+    chart, size = Chart.of_box(box), len(box)
+    sides = np.vstack([np.r_[-box[:, 0], box[:, 1]], np.hstack([np.eye(size), -np.eye(size)])])
+    frame = Polytope.cube(size)
+    while True:
+        restricted = chart.restrict(functions)
+        if ((restricted.value[0] < 0) & ~restricted.value[1:].any(axis=0)).any():
+            return None
+        polytope = frame.intersected(Planes.where_nonnegative(restricted))
+        if polytope is None:
+            return None
+        flat = polytope.planes.tolerances[polytope.incidence.all(axis=1)]
+        blur = COVER_FACTOR * max(THINNEST_REGION, flat.max(initial=0.0))
+        smaller = chart.through(polytope.vertices, blur)
+        if smaller is chart:
+            return Outline(chart, polytope.without_redundant_planes())
+        if chart.dimension == size:
+            functions = Estimate.beside(functions, Estimate.of_data(sides))
+        chart, frame = smaller, Polytope.cube(smaller.dimension, -size, size)
+
+
+class Domain:
+    """The barriers found so far."""
+
+    def __init__(self, program: ParametricProgram) -> None:
+        self.program = program
+        bounds, moving = program.bounds, program.moving_bounds
+        moving = moving & np.isfinite(bounds.lower) & np.isfinite(bounds.upper)
+        lower = Estimate.of_data(np.vstack([bounds.lower, bounds.lower_slope.T])[:, moving])
+        upper = Estimate.of_data(np.vstack([bounds.upper, bounds.upper_slope.T])[:, moving])
+        self.barriers = {
+            # A bound that passes the opposite bound makes the problem infeasible.
+            "infeasible": upper.plus(lower.negated()),
+            "unbounded": lower.part((slice(None), slice(0))),
+        }
+
+    def add(self, barrier: Barrier) -> None:
+        self.barriers[barrier.kind] = Estimate.beside(self.barriers[barrier.kind], barrier.function)
+
+    def outline(self, *kinds: str) -> Outline | None:
+        """What is left of the parameter space by these kinds of barrier."""
+        given = Estimate.of_data(self.program.constraints)
+        found = (self.barriers[kind] for kind in kinds)
+        return outline_of(self.program.box, Estimate.beside(given, *found))
+
+    def first_cell(self, form: WorkingForm, deadline: Deadline) -> tuple[CellFinder, Cell] | None:
+        """Any region, with the finder for the others, or None if there is no optimum anywhere."""
+        starts, failures = _Starts(form, deadline), 0
+        while (outline := self.outline("infeasible", "unbounded")) is not None:
+            finder = CellFinder(form, outline.chart, outline.polytope, deadline)
+            point = outline.polytope.generic_point(failures)
+            direction = np.random.default_rng(failures).standard_normal(point.size)
+            probe = Probe(outline.chart, point, direction, 0.0)
+            try:
+                start = starts.at(outline.chart.parameters(point), _STARTS[failures])
+                found = finder.find([start], probe, (), precise=failures > 0)
+                if isinstance(found, Cell):
+                    return finder, found
+                if not (isinstance(found, Barrier) and _cuts(found, outline)):
+                    raise UndecidedError("A failed solve does not narrow the box.")
+                self.add(found)
+            except (UndecidedError, SingularBasisError):
+                failures += 1
+                if failures == len(_STARTS):
+                    raise
+        return None
+
+    def find_feasible_set(self, form: WorkingForm, deadline: Deadline) -> None:
+        """Complete the barriers of infeasibility, by testing each vertex of what they leave."""
+        no_cost = Costs(np.zeros(form.costs.primary.shape), form.costs.ties[:0])
+        tableau, tested = None, set()
+        while (outline := self.outline("infeasible")) is not None:
+            for vertex in outline.polytope.vertices:
+                point = outline.chart.parameters(vertex)
+                if point.tobytes() in tested:
+                    continue
+                tested.add(point.tobytes())
+                tableau = tableau or _Starts(form, deadline).at(point, "highs")
+                probe = Probe(outline.chart, vertex, None, THINNEST_REGION)
+                found = optimise(tableau, form.limits, no_cost, probe, deadline)
+                if isinstance(found, Barrier):
+                    self.add(found)
+                    break
+            else:
+                return
+
+
+def _cuts(barrier: Barrier, outline: Outline) -> bool:
+    function = outline.chart.restrict(barrier.function)
+    plane = Planes.where_nonnegative(function)
+    if not len(plane):
+        return bool(function.value[0, 0] < 0)
+    return outline.polytope.intersected(plane) is not outline.polytope
+
+
+class _Starts:
+    """Bases near the optimum at a point. They only save pivots: none is taken on trust."""
+
+    def __init__(self, form: WorkingForm, deadline: Deadline) -> None:
+        self.form, self.deadline = form, deadline
+        self._solver: HighsSolver | None = None
+
+    def at(self, point: Floats, source: str) -> Tableau:
+        if self.deadline.expired:
+            raise OutOfTimeError
+        form, width = self.form, self.form.column_count
+        lower, upper = form.limits.bounds.at(point)
+        upper = np.maximum(lower, upper)
+        costs = [np.r_[1.0, point] @ form.costs.primary[:, :width], *form.costs.ties[:, :width]]
+        basis = None
+        if source == "highs":
+            basis = self._from_highs(costs, lower, upper)
+        elif source == "quad":
+            basis = self._from_quad(costs[0], lower, upper)
+        slacks = np.where(np.arange(lower.size) < width, AT_LOWER, BASIC)
+        status = slacks if basis is None else basis.status.copy()
+        form.limits.seat(status)
+        return Tableau(form.equations, Basis(status))
+
+    def _from_highs(self, costs: list[Floats], lower: Floats, upper: Floats) -> Basis | None:
+        if self._solver is None:
+            self._solver = HighsSolver(costs[0], self.form.matrix, lower, upper)
+        self._solver.set_all_bounds(lower, upper)
+        return lexicographic_basis(self._solver, costs, self.deadline).basis or self._solver.basis()
+
+    def _from_quad(self, cost: Floats, lower: Floats, upper: Floats) -> Basis | None:
+        from cobra_mp.quad._solver import PreciseSolver
+
+        rows, columns = (
+            (lower[cost.size :], upper[cost.size :]),
+            (lower[: cost.size], upper[: cost.size]),
+        )
+        program = LinearProgram(cost, self.form.matrix, rows, columns)
+        return PreciseSolver(program).solve(self.deadline).basis

@@ -1,0 +1,193 @@
+"""A basis that can pivot, and whose every solve says how far it can be trusted.
+
+Metabolic models hold real slopes of 1e-6 and less beside fluxes of 1000, so no fixed threshold
+tells zero from nonzero. Each solve therefore also pushes two random rounding errors through the
+basis, which shows the noise of each entry by itself.
+"""
+
+import copy
+from collections import Counter
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from cobra_mp.lp._basis import BASIC, Basis, BasisFactors
+from cobra_mp.lp._types import Floats
+from cobra_mp.parametric._estimate import Estimate
+from cobra_mp.parametric._precise import PreciseEquations
+from cobra_mp.parametric._tolerances import (
+    EPSILON,
+    ERROR_IN_NOISES,
+    ILL_CONDITIONED,
+    REFINEMENT_DUST,
+    SURELY_NONZERO,
+    SURELY_ZERO,
+)
+
+# By then the updates cost as much in each solve as the factors do.
+_UPDATES_BEFORE_REFACTORING = 40
+
+
+class Equations:
+    """``matrix @ z = 0``, in the forms that the solves need."""
+
+    def __init__(self, matrix: sparse.csc_array) -> None:
+        self.matrix = sparse.csc_array(matrix)
+        self.matrix.indices = self.matrix.indices.astype(np.int32)
+        self.matrix.indptr = self.matrix.indptr.astype(np.int32)
+        self.by_row, self.transposed = sparse.csr_array(matrix), self.matrix.T
+        self.sizes_by_row, self.sizes_transposed = abs(self.by_row), abs(self.transposed)
+        random = np.random.default_rng(0)
+        self.probes = random.standard_normal((2, 1, matrix.shape[0]))
+        self.nudges = random.uniform(1.0, 2.0, 2 * matrix.shape[1])
+        """Generic positive numbers, for the perturbations that prevent cycling."""
+
+    @cached_property
+    def precise(self) -> PreciseEquations:
+        return PreciseEquations(self.matrix)
+
+
+class Tableau:
+    """The factors of a basis, and the pivots made since, in product form."""
+
+    def __init__(self, equations: Equations, basis: Basis) -> None:
+        self.equations = equations
+        self.status = basis.status.copy()
+        self.tally: Counter[str] = Counter()
+        self.always_precise = False
+        self.refactor()
+
+    def refactor(self) -> None:
+        self._factors = BasisFactors(self.equations.matrix, self.basis)
+        self._basic = self._factors.basic.copy()
+        # The inverse is (I - updates.T @ selection of places) @ the inverse that was factorised.
+        self._places = np.zeros(0, dtype=int)
+        self._updates = np.zeros((0, self._basic.size))
+
+    @property
+    def basis(self) -> Basis:
+        return Basis(self.status)
+
+    def copy(self) -> "Tableau":
+        twin = copy.copy(self)
+        twin.status, twin._basic = self.status.copy(), self._basic.copy()
+        return twin
+
+    def pivot(self, entering: int, leaving: int, side: int, column: Estimate) -> None:
+        """Exchange two variables. `column` is the entering one's; the other goes to `side`."""
+        place = int((self._basic == leaving).argmax())
+        update = column.value[self._basic] / column.value[leaving]
+        update[place] += 1.0 / column.value[leaving]
+        self._updates = np.vstack([self._updates - self._updates[:, place, None] * update, update])
+        self._places = np.append(self._places, place)
+        self._basic[place] = entering
+        self.status[entering], self.status[leaving] = BASIC, side
+        self.tally["pivots"] += 1
+        if self._places.size >= _UPDATES_BEFORE_REFACTORING:
+            self.refactor()
+
+    def column(self, variable: int) -> Estimate:
+        """How every variable moves as this nonbasic one rises."""
+        return self._complete(self._unit(variable)).part(0)
+
+    def row(self, variable: int) -> Estimate:
+        """How this basic variable moves as each nonbasic one rises, with -1 for itself."""
+        row = self._price(self._unit(variable), None).part(0)
+        row.value[variable] = -1.0
+        return row
+
+    def complete(self, nonbasic: Floats) -> Estimate:
+        """All variables from the nonbasic ones, for each row of `nonbasic`."""
+        result = Estimate(np.zeros(nonbasic.shape), np.zeros(nonbasic.shape))
+        used = nonbasic.any(axis=1)
+        if used.any():
+            result.value[used], result.error[used] = self._complete(nonbasic[used])
+        return result
+
+    def reduced_costs(self, costs: Floats, errors: Floats | None = None) -> Estimate:
+        """For each row of `costs`, which are data unless they come with `errors`."""
+        result = Estimate(np.zeros(costs.shape), np.zeros(costs.shape))
+        used = costs.any(axis=1)
+        if used.any():
+            given_errors = None if errors is None else errors[used]
+            result.value[used], result.error[used] = self._price(costs[used], given_errors)
+        return result
+
+    def _unit(self, variable: int) -> Floats:
+        unit = np.zeros((1, self.status.size))
+        unit[0, variable] = 1.0
+        return unit
+
+    def _complete(self, nonbasic: Floats) -> Estimate:
+        equations, values = self.equations, nonbasic.copy()
+        values[:, self._basic] = self._solve(-_times(equations.by_row, nonbasic))
+        residual = -_times(equations.by_row, values)
+        sizes = _times(equations.sizes_by_row, np.abs(values))
+        correction, basic_noise = _split(self._solve(self._with_probes(residual, sizes)))
+        values[:, self._basic] += correction
+        noise = EPSILON * np.abs(values)
+        noise[:, self._basic] += basic_noise
+        if self.always_precise or _in_doubt(values, noise):
+            self.tally["quad_solves"] += 1
+            return Estimate.of_data(equations.precise.complete(self.basis, nonbasic))
+        return _settled(values, noise)
+
+    def _price(self, costs: Floats, errors: Floats | None) -> Estimate:
+        equations = self.equations
+        duals = self._solve_transposed(costs[:, self._basic])
+        reduced = costs - _times(equations.transposed, duals)
+        sizes = np.abs(costs) + _times(equations.sizes_transposed, np.abs(duals))
+        if errors is not None:
+            sizes += errors / (ERROR_IN_NOISES * EPSILON)
+        again = self._with_probes(reduced[:, self._basic], sizes[:, self._basic])
+        correction, noise = _split(_times(equations.transposed, self._solve_transposed(again)))
+        reduced -= correction
+        reduced[:, self._basic] = 0.0
+        noise += EPSILON * sizes
+        if errors is None and (self.always_precise or _in_doubt(reduced, noise, sizes)):
+            self.tally["quad_solves"] += 1
+            return Estimate.of_data(equations.precise.reduced_costs(self.basis, costs))
+        return _settled(reduced, noise)
+
+    def _with_probes(self, residual: Floats, sizes: Floats) -> Floats:
+        return np.concatenate([residual, *(sizes * self.equations.probes)])
+
+    def _solve(self, right_sides: Floats) -> Floats:
+        solutions = self._factors.solve_once(right_sides.T).T
+        if self._places.size:
+            solutions -= solutions[:, self._places] @ self._updates
+        return solutions
+
+    def _solve_transposed(self, right_sides: Floats) -> Floats:
+        if self._places.size:
+            right_sides = right_sides.copy()
+            np.subtract.at(right_sides.T, self._places, self._updates @ right_sides.T)
+        return self._factors.solve_once(right_sides.T, transposed=True).T
+
+
+def _times(matrix: sparse.csr_array, vectors: Floats) -> Floats:
+    """The product with each row of `vectors`. For a few, one at a time is scipy's quickest way."""
+    return np.array([matrix @ vector for vector in vectors])
+
+
+def _split(answers: Floats) -> tuple[Floats, Floats]:
+    """The correction and the noise, from the answers to a residual and its two probes."""
+    count = len(answers) // 3
+    sizes = np.abs(answers)
+    dust = REFINEMENT_DUST * sizes[:count].max(axis=1, keepdims=True, initial=0.0)
+    return answers[:count], EPSILON * np.maximum(sizes[count:-count], sizes[-count:]) + dust
+
+
+def _in_doubt(values: Floats, noise: Floats, terms: Floats | None = None) -> bool:
+    sizes = np.abs(values)
+    largest = (sizes if terms is None else terms).max(axis=1)
+    return bool(
+        ((sizes > SURELY_ZERO * noise) & (sizes < SURELY_NONZERO * noise)).any()
+        or not (noise.max(axis=1) <= ILL_CONDITIONED * largest).all()
+    )
+
+
+def _settled(values: Floats, noise: Floats) -> Estimate:
+    kept = np.abs(values) > SURELY_ZERO * noise
+    return Estimate(values * kept, ERROR_IN_NOISES * noise * kept)

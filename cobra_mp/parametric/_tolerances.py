@@ -1,0 +1,56 @@
+"""Every tolerance of the parametric solver.
+
+Distances are measured in the box scaled to the unit cube. Nothing here is a step: facets are
+crossed by pivoting, and these only say when two numbers are the same number.
+"""
+
+EPSILON = 2.0**-52
+
+# Each linear solve also estimates the rounding noise of each of its entries, from two random
+# probes. A true zero exceeds t times its estimate about once in t**2 entries.
+# Below this many times its noise, an entry is zero.
+SURELY_ZERO = 1e3
+# Above this many it is not. Between the two, the solve is repeated in quad precision.
+SURELY_NONZERO = 1e6
+# The error that an entry carries into later comparisons, in multiples of its noise.
+ERROR_IN_NOISES = 200.0
+# Refinement leaves dust where every term of an equation is zero, which the probes cannot see. It
+# is at most this share of the largest correction: rounding, times the growth of the factors.
+REFINEMENT_DUST = 1e-13
+# Noise above this share of the largest entry means that the basis is too ill-conditioned for double
+# precision to tell small entries from zeros.
+ILL_CONDITIONED = 1e-11
+
+# A vertex this near a plane lies on it, however exact the plane: cutting rounds the vertices.
+ON_PLANE = 1e-13
+# A region thinner than this, where it is met, is stepped over. It exceeds ON_PLANE by enough that
+# any region which is entered has an inside.
+THINNEST_REGION = 2e-12
+# A neighbour covers a facet within this many times the distance that a crossing may step over.
+COVER_FACTOR = 4.0
+# Planes and facets are filed under their coordinates rounded to this. It only needs to be far above
+# their errors, since each match is then tested in full.
+FILING_STEP = 1e-6
+
+# Regions must fill the feasible set to this share of its volume, or the partition is "numeric".
+# Qhull's volumes of joggled vertices are good to about a tenth of it.
+VOLUME_BALANCE = 1e-8
+# Two coefficients of solutions that agree to this, relatively, are the same coefficient.
+SAME_COEFFICIENT = 1e-9
+# A point this far outside the box or the feasible set is on its boundary: a user's arithmetic on
+# printed vertices does not keep every digit.
+ON_BOUNDARY = 1e-10
+
+# `verify` accepts these relative differences from a direct solve, whose own tolerance is 1e-10 for
+# each of thousands of rows.
+VERIFIED_OBJECTIVE = 1e-8
+VERIFIED_FLUX = 1e-6
+
+# A range must be wider than this share of its ends, or too few doubles lie in it to tell regions
+# apart.
+NARROWEST_RANGE = 1e-9
+# A pivot of the Hessian, scaled to a unit diagonal, below which it is taken to be singular.
+LEAST_CURVATURE = 1e-12
+# A point of a complete partition that lies in no region is given the nearest within this distance.
+# The seams between regions are far narrower, except at the tips of needles.
+WIDEST_SEAM = 1e-7
