@@ -116,9 +116,8 @@ class CellFinder:
             cone = active | np.tile(face.fixed, 2)
             polytope = self._where_optimal(polytope, tableaus[0], cone, costs, optimum.reduced)
         priced = linear if form.program.hessian is None else optimum
-        columns = Estimate(
-            optimum.values.value @ form.expansion.T, optimum.values.error @ abs(form.expansion).T
-        )
+        value, error = optimum.values.part((slice(None), slice(form.column_count)))
+        columns = Estimate((form.expansion @ value.T).T, (abs(form.expansion) @ error.T).T)
         return Cell(
             key,
             polytope.without_redundant_planes(),
@@ -188,8 +187,8 @@ class CellFinder:
         if barrier.kind == "infeasible" or self.chart.restrict(barrier.function).value.any():
             return
         levels = tableau.reduced_costs(self.form.costs.ties).value[:, barrier.variable].nonzero()[0]
-        named = self.form.program.tie_break
-        if not (isinstance(named, tuple) and levels.size and levels[0] < len(named)):
+        named = self.form.program.named_ties
+        if not (levels.size and levels[0] < len(named)):
             raise UndecidedError("A cost that has a least value seems unbounded.")
         name, direction = named[levels[0]]
         raise UnboundedTieBreakError(
@@ -199,12 +198,13 @@ class CellFinder:
 
     def _prices(self, optimum: Optimum, active: Mask) -> SparseMap:
         form = self.form
-        binding = np.logical_or(*np.split(active, 2)) & optimum.values.value.any(axis=0)
-        prices = np.zeros((len(optimum.reduced.value), form.program.bounds.lower.size))
+        at_lower, at_upper = np.split(active, 2)
+        binding = np.flatnonzero((at_lower | at_upper) & optimum.values.value.any(axis=0))
+        margins = binding + at_lower.size * ~at_lower[binding]
         terms = self.chart.canonical(optimum.reduced.part((slice(None), binding)))
-        np.add.at(
-            prices.T, form.origins[binding], (form.program.sign * form.signs[binding] * terms).T
-        )
+        prices = np.zeros((len(terms), form.program.bounds.lower.size))
+        signs = form.program.sign * form.source_signs[margins]
+        np.add.at(prices.T, form.sources[margins], (signs * terms).T)
         return SparseMap.of(prices)
 
     def _objective(self, columns: Estimate) -> Estimate:

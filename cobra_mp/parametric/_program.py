@@ -45,6 +45,10 @@ class ParametricProgram:
         return self.uptake_signs.size
 
     @property
+    def named_ties(self) -> tuple[tuple[str, str], ...]:
+        return self.tie_break if isinstance(self.tie_break, tuple) else ()
+
+    @property
     def flux_ids(self) -> tuple[str, ...]:
         return self.base.column_ids[: self.flux_count]
 

@@ -7,6 +7,7 @@ basis, which shows the noise of each entry by itself.
 
 import copy
 from collections import Counter
+from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
@@ -46,6 +47,10 @@ class Equations:
     @cached_property
     def precise(self) -> PreciseEquations:
         return PreciseEquations(self.matrix)
+
+    def __getstate__(self) -> dict[str, object]:
+        # The quad solver cannot be pickled, and a worker makes its own.
+        return {name: value for name, value in vars(self).items() if name != "precise"}
 
 
 class Tableau:
@@ -128,10 +133,9 @@ class Tableau:
         values[:, self._basic] += correction
         noise = EPSILON * np.abs(values)
         noise[:, self._basic] += basic_noise
-        if self.always_precise or _in_doubt(values, noise):
-            self.tally["quad_solves"] += 1
-            return Estimate.of_data(equations.precise.complete(self.basis, nonbasic))
-        return _settled(values, noise)
+        return self._settled(
+            values, noise, np.abs(values), lambda: equations.precise.complete(self.basis, nonbasic)
+        )
 
     def _price(self, costs: Floats, errors: Floats | None) -> Estimate:
         equations = self.equations
@@ -145,10 +149,25 @@ class Tableau:
         reduced -= correction
         reduced[:, self._basic] = 0.0
         noise += EPSILON * sizes
-        if errors is None and (self.always_precise or _in_doubt(reduced, noise, sizes)):
-            self.tally["quad_solves"] += 1
-            return Estimate.of_data(equations.precise.reduced_costs(self.basis, costs))
-        return _settled(reduced, noise)
+        if errors is not None:
+            return _without_noise(reduced, noise)
+        return self._settled(
+            reduced, noise, sizes, lambda: equations.precise.reduced_costs(self.basis, costs)
+        )
+
+    def _settled(
+        self, values: Floats, noise: Floats, terms: Floats, precisely: Callable[[], Floats]
+    ) -> Estimate:
+        """The values with their zeros made exact, by quad precision if any is in doubt."""
+        sizes = np.abs(values)
+        in_doubt = ((sizes > SURELY_ZERO * noise) & (sizes < SURELY_NONZERO * noise)).any()
+        is_sound = (noise.max(axis=1) <= ILL_CONDITIONED * terms.max(axis=1)).all()
+        if is_sound and not (in_doubt or self.always_precise):
+            return _without_noise(values, noise)
+        self.tally["quad_solves"] += 1
+        # Rounding in the data, as in 1/3, leaves true values of the size of the noise. They must
+        # stay zeros, as they are in the solves that double precision decides.
+        return _without_noise(precisely(), noise) if is_sound else Estimate.of_data(precisely())
 
     def _with_probes(self, residual: Floats, sizes: Floats) -> Floats:
         return np.concatenate([residual, *(sizes * self.equations.probes)])
@@ -179,15 +198,6 @@ def _split(answers: Floats) -> tuple[Floats, Floats]:
     return answers[:count], EPSILON * np.maximum(sizes[count:-count], sizes[-count:]) + dust
 
 
-def _in_doubt(values: Floats, noise: Floats, terms: Floats | None = None) -> bool:
-    sizes = np.abs(values)
-    largest = (sizes if terms is None else terms).max(axis=1)
-    return bool(
-        ((sizes > SURELY_ZERO * noise) & (sizes < SURELY_NONZERO * noise)).any()
-        or not (noise.max(axis=1) <= ILL_CONDITIONED * largest).all()
-    )
-
-
-def _settled(values: Floats, noise: Floats) -> Estimate:
+def _without_noise(values: Floats, noise: Floats) -> Estimate:
     kept = np.abs(values) > SURELY_ZERO * noise
     return Estimate(values * kept, ERROR_IN_NOISES * noise * kept)

@@ -1,7 +1,7 @@
-"""The problem as the pivots see it: without dead ends, and with its tie-break as costs.
+"""The problem as the pivots see it: reduced, and with its tie-break as costs.
 
 A cost on the size of a flux needs a reversible column in two halves, forward and reverse. The
-variables are the columns, the reverse halves, and then the row activities.
+variables are the reduced columns, the reverse halves, and then the row activities.
 """
 
 import hashlib
@@ -14,6 +14,7 @@ from cobra_mp.lp._basis import with_row_activities
 from cobra_mp.lp._types import Floats, Indices, Mask
 from cobra_mp.parametric._program import ParametricProgram
 from cobra_mp.parametric._quadratic import optimality_conditions
+from cobra_mp.parametric._reduction import Reduction
 from cobra_mp.parametric._simplex import Costs, Limits
 from cobra_mp.parametric._tableau import Equations
 
@@ -21,80 +22,90 @@ from cobra_mp.parametric._tableau import Equations
 class WorkingForm:
     def __init__(self, program: ParametricProgram) -> None:
         self.program = program
-        width, bounds = program.base.shape[1], program.bounds
-        lowest, highest_lower = program.extremes(bounds.lower, bounds.lower_slope)
-        lowest_upper, highest = program.extremes(bounds.upper, bounds.upper_slope)
-        columns, rows = _live_part(program, lowest, highest)
+        reduction = Reduction(program)
+        count = reduction.matrix.shape[1]
         is_linear = program.hessian is None and program.tie_break != "min_norm"
-        split = columns[(lowest[columns] < 0) & (highest[columns] > 0) & is_linear]
-        # A bound that can pass zero belongs to neither half, and goes on a row of their difference.
-        crossing = split[(highest_lower[split] > 0) | (lowest_upper[split] < 0)]
+        self.forward = np.flatnonzero((reduction.lowest < 0) & (reduction.highest > 0) & is_linear)
+        self.reverse = count + np.arange(self.forward.size)
+        self.column_count = count + self.forward.size
+        own_rows = self._set_limits(reduction)
 
-        self.origins: Indices = np.concatenate([columns, split, width + rows, crossing])
-        """The variable of the program that each variable here stands for, up to its sign."""
-        self.column_count = columns.size + split.size
-        self.signs = np.ones(self.origins.size)
-        self.signs[columns.size : self.column_count] = -1.0
-        self.forward = np.searchsorted(columns, split)
-        self.reverse = columns.size + np.arange(split.size)
-        inner = np.arange(self.column_count)
-        self.expansion = sparse.csr_array(
-            (self.signs[inner], (self.origins[inner], inner)), shape=(width, self.origins.size)
+        identity = sparse.csc_array(sparse.identity(count))
+        halves = sparse.hstack([identity, -identity[:, self.forward]])
+        self.matrix = sparse.csc_array(
+            sparse.vstack([reduction.matrix, identity[own_rows]]) @ halves
         )
-        """Gives the program's columns from the variables here."""
-
-        outer = sparse.vstack(
-            [program.base.matrix[rows], sparse.eye_array(width).tocsr()[crossing]]
-        )
-        self.matrix = sparse.csc_array(outer @ self.expansion[:, inner])
         self.equations = Equations(with_row_activities(self.matrix))
-        self.limits = Limits(self._bounds(np.isin(split, crossing)))
-        sizes = np.where(highest[self.origins[inner]] > 0, 1.0, -1.0)
-        ties = self._ties(sizes) if is_linear else np.zeros((0, self.origins.size))
-        cost = program.sign * program.cost @ self.expansion
+        self.expansion = sparse.csr_array(reduction.expansion @ halves)
+        """Gives the program's columns from the columns here."""
+        cost = self._of_all_variables(program.sign * program.cost @ self.expansion)
+        sizes = np.r_[np.where(reduction.highest > 0, 1.0, -1.0), np.ones(self.forward.size)]
+        ties = self._of_all_variables(self._ties(sizes)) if is_linear else cost[:0]
 
         self.conditions: Equations | None = None
         """The optimality conditions of the QP, if there is one."""
         self.quadratic_cost = np.zeros(cost.shape)
-        if program.hessian is not None:
-            hessian = program.sign * program.hessian[columns][:, columns]
-            self.conditions = optimality_conditions(self.equations, hessian)
-            # The LP then only finds the feasible set.
-            self.quadratic_cost, cost = cost, self.quadratic_cost
-        elif not is_linear:
-            self.conditions = optimality_conditions(self.equations, sparse.identity(columns.size))
+        if not is_linear:
+            weighted = self.expansion
+            if program.hessian is not None:
+                weighted = program.sign * program.hessian @ weighted
+                # The LP then only finds the feasible set.
+                self.quadratic_cost, cost = cost, self.quadratic_cost
+            self.conditions = optimality_conditions(self.equations, self.expansion.T @ weighted)
         self.costs = Costs(cost, ties)
 
-    def _bounds(self, crosses_zero: Mask) -> AffineBounds:
-        bounds = self.program.bounds
-        lower = np.column_stack([bounds.lower, bounds.lower_slope])[self.origins]
-        upper = np.column_stack([bounds.upper, bounds.upper_slope])[self.origins]
-        upper[self.reverse] = -lower[self.reverse]
+    def _set_limits(self, reduction: Reduction) -> Indices:
+        """Set `limits` and their sources, and give the columns whose bounds need a row."""
+        program, bounds = self.program, self.program.bounds
+        rows = program.base.shape[1] + reduction.rows
+        # Each bound here is, up to a sign, one of the program's lower bounds or upper bounds.
+        sides = np.column_stack(
+            [np.r_[bounds.lower, bounds.upper], np.vstack([bounds.lower_slope, bounds.upper_slope])]
+        )
+        setters = np.array([reduction.lower_setters, reduction.upper_setters])
+        sources, signs = reduction.members[setters], reduction.signs[setters]
+        is_upper = (signs > 0) == np.array([[False], [True]])
+        of_columns = signs[..., None] * sides[sources + bounds.lower.size * is_upper]
+        # A bound that can pass zero belongs to neither half, and goes on a row of their difference.
+        highest_lower = program.extremes(of_columns[0, :, 0], of_columns[0, :, 1:])[1]
+        lowest_upper = program.extremes(of_columns[1, :, 0], of_columns[1, :, 1:])[0]
+        passes_zero = ((highest_lower > 0) | (lowest_upper < 0))[self.forward]
+        own_rows = self.forward[passes_zero]
+
+        def of_all(columns: np.ndarray, of_rows: np.ndarray, flip: int) -> np.ndarray:
+            parts = columns, flip * columns[::-1, self.forward], of_rows, columns[:, own_rows]
+            return np.concatenate(parts, axis=1)
+
+        self.sources: Indices = of_all(sources, np.array([rows, rows]), 1).ravel()
+        """For each margin, the variable of the program whose bound it measures."""
+        self.source_signs: Floats = of_all(signs, np.ones((2, rows.size)), -1).ravel()
+        lower, upper = of_all(of_columns, sides[[rows, rows + bounds.lower.size]], -1)
         lower[self.forward] = lower[self.reverse] = 0.0
-        unlimited = np.concatenate([self.forward[crosses_zero], self.reverse[crosses_zero]])
+        unlimited = np.concatenate([own_rows, self.reverse[passes_zero]])
         upper[unlimited] = 0.0
         upper[unlimited, 0] = np.inf
-        return AffineBounds(lower[:, 0], upper[:, 0], lower[:, 1:], upper[:, 1:])
+        self.limits = Limits(AffineBounds(lower[:, 0], upper[:, 0], lower[:, 1:], upper[:, 1:]))
+        return own_rows
+
+    def _of_all_variables(self, costs: Floats) -> Floats:
+        return np.pad(costs, ((0, 0), (0, self.matrix.shape[0])))
 
     def _ties(self, sizes: Floats) -> Floats:
         """The user's levels, the total flux, and generic weights that leave no tie."""
-        program, origins = self.program, self.origins[: self.column_count]
+        program, ids = self.program, self.program.base.column_ids
         levels = [
-            (origins == program.base._column_index[name])
-            * self.signs[: self.column_count]
-            * (1.0 if direction == "min" else -1.0)
-            for name, direction in (
-                program.tie_break if isinstance(program.tie_break, tuple) else ()
-            )
+            (1.0 if direction == "min" else -1.0)
+            * self.expansion[program.columns(name)].toarray()[0]
+            for name, direction in program.named_ties
         ]
+        weights = [np.array([_weight(name) for name in ids])]
         if program.tie_break is not None:
-            levels.append(sizes * (origins < program.flux_count))
-        levels.append(sizes * [_weight(program.base.column_ids[column]) for column in origins])
-        return np.pad(levels, ((0, 0), (0, self.origins.size - self.column_count)))
+            weights.insert(0, 1.0 * (np.arange(len(ids)) < program.flux_count))
+        return np.array(levels + [sizes * (weight @ abs(self.expansion)) for weight in weights])
 
     def net_cone(self, active: Mask, basic: Mask) -> Mask:
         """The active margins with each pair of halves acting as one variable, free to pass zero."""
-        size, cone = self.origins.size, active.copy()
+        size, cone = self.limits.size, active.copy()
         uses_reverse = basic[self.reverse]
         used = np.where(uses_reverse, self.reverse, self.forward)
         idle = np.where(uses_reverse, self.forward, self.reverse)
@@ -105,30 +116,5 @@ class WorkingForm:
 
 def _weight(name: str) -> float:
     """A number from 1 to 2 that depends only on the id, and so not on the order of the model."""
-    digest = hashlib.blake2s(name.encode(errors="replace"), digest_size=6).digest()
-    return 1.0 + int.from_bytes(digest, "big") / 2.0**48
-
-
-def _live_part(
-    program: ParametricProgram, lowest: Floats, highest: Floats
-) -> tuple[Indices, Indices]:
-    """The columns and rows left once dead ends are gone: balances that can only hold at zero."""
-    matrix, (height, width) = program.base.matrix, program.base.shape
-    idle = ~program.moving_bounds & (lowest <= 0) & (highest >= 0)
-    always_zero = idle & (lowest == 0) & (highest == 0)
-    positive, negative = (sparse.csr_array(part, dtype=float) for part in (matrix > 0, matrix < 0))
-    present = positive + negative
-    can_close = always_zero[width:] & (present @ ~idle[:width] == 0)
-    live, closed = ~always_zero[:width], np.zeros(height, dtype=bool)
-    while True:
-        rising, falling = live & (highest[:width] > 0), live & (lowest[:width] < 0)
-        made = positive @ rising + negative @ falling
-        used = positive @ falling + negative @ rising
-        stuck = can_close & ~closed & ((made == 0) | (used == 0) | (present @ live <= 1))
-        if not stuck.any():
-            break
-        closed |= stuck
-        live &= present.T @ stuck == 0
-    if not live.any():
-        return np.arange(width), np.arange(height)
-    return np.flatnonzero(live), np.flatnonzero(~closed)
+    digest = hashlib.blake2s(name.encode(errors="replace"), digest_size=4).digest()
+    return 1.0 + int.from_bytes(digest, "big") / 2.0**32
