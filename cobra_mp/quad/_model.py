@@ -1,0 +1,104 @@
+"""`model.solve`."""
+
+from typing import Any
+
+import cobra
+import numpy as np
+import pandas as pd
+
+from cobra_mp._support.budget import Deadline
+from cobra_mp.lp._from_cobra import read_cobra
+from cobra_mp.quad._outcome import Outcome
+from cobra_mp.quad._solution import PreciseSolution
+from cobra_mp.quad._solve import require_optimal, solve_once
+
+
+def solve(
+    model: cobra.Model,
+    precision: str | int = "quad",
+    *,
+    warm_start: Any = None,
+    time_limit: float | None = None,
+    progress: bool | None = None,
+    raise_error: bool = False,
+) -> cobra.Solution:
+    """Optimise the model to the given precision, and check the status against its data.
+
+    Constraints and variables added through optlang are part of the problem. The model is not
+    changed, and its own solver is not run.
+
+    Parameters
+    ----------
+    precision : "double", "quad", "exact" or int
+        53 bits, 113 bits, rational numbers, or that many bits.
+    warm_start : Solution, PreciseSolution or Basis, optional
+        An earlier result of this call. It is matched by ids, so the model may have changed since.
+    time_limit : float, optional
+        Seconds, after which the status is "time_limit".
+    progress : bool, optional
+        Whether to show progress. By default, in a terminal or notebook.
+    raise_error : bool
+        Raise a `SolverError` for any status but "optimal".
+
+    Returns
+    -------
+    cobra.Solution
+        In floats, which are NaN unless the status is "optimal". Its attribute `precise` is the
+        `PreciseSolution`, with every digit and the certificate.
+
+    Warns
+    -----
+    CobraMPWarning
+        If the last digit of a rounded number, such as 1/3, decides the answer.
+    """
+    deadline = Deadline(time_limit)
+    read = read_cobra(model)
+    read.require_objective()
+    outcome = solve_once(read.program, precision, warm_start, deadline, progress)
+    reactions, metabolites = len(read.reaction_ids), len(read.metabolite_ids)
+    precise = PreciseSolution(outcome, reactions=reactions, metabolites=metabolites)
+    if raise_error:
+        require_optimal(precise)
+
+    columns = read.program.shape[1]
+    if outcome.reduced_costs is None:
+        derivatives = np.full(sum(read.program.shape), np.nan)
+    else:
+        derivatives = outcome.reduced_costs.floats()
+    reduced_costs = derivatives[:reactions].copy()
+    for reaction, (forward, reverse) in read.halves.items():
+        # A reaction's halves repeat its bounds, and so may carry the price of those.
+        reduced_costs[reaction] += _price_on_halves(outcome, reaction, forward, reverse)
+    solution = cobra.Solution(
+        outcome.objective_value,
+        outcome.status,
+        precise.fluxes,
+        pd.Series(reduced_costs, index=read.reaction_ids, name="reduced_costs"),
+        pd.Series(
+            derivatives[columns : columns + metabolites].copy(),
+            index=read.metabolite_ids,
+            name="shadow_prices",
+        ),
+    )
+    solution.precise = precise
+    return solution
+
+
+def _price_on_halves(outcome: Outcome, reaction: int, forward: int, reverse: int) -> float:
+    """The part of the derivative by a reaction's bound that the half in use holds."""
+    if outcome.values is None or outcome.reduced_costs is None:
+        return 0.0
+    flux, prices = outcome.values.floats()[reaction], outcome.reduced_costs.floats()
+    lower, upper = (side[reaction] for side in outcome.program.column_bounds)
+    if flux not in (lower, upper):
+        return 0.0
+    if flux != 0:
+        return float(prices[forward] if flux > 0 else -prices[reverse])
+    # At a bound of 0, opening the reaction either way frees one half. The first that pays counts.
+    gain = 1 if outcome.program.sense == "max" else -1
+    rising, falling = prices[reaction] + prices[forward], prices[reaction] - prices[reverse]
+    if lower == upper:
+        return float(
+            prices[forward] if gain * rising > 0 or gain * falling >= 0 else -prices[reverse]
+        )
+    return float(prices[forward] if flux == lower else -prices[reverse])

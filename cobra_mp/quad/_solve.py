@@ -1,0 +1,129 @@
+"""`cobra_mp.solve`."""
+
+import warnings
+from typing import Any
+
+import numpy as np
+
+from cobra_mp._support.budget import Deadline, Progress
+from cobra_mp.errors import (
+    CobraMPWarning,
+    InfeasibleError,
+    InputError,
+    InputTypeError,
+    SolverError,
+    UnboundedError,
+)
+from cobra_mp.lp._basis import AT_LOWER, BASIC, Basis
+from cobra_mp.lp._program import LinearProgram
+from cobra_mp.quad._last_digit import last_digit_warning
+from cobra_mp.quad._outcome import Outcome
+from cobra_mp.quad._solution import PreciseSolution
+from cobra_mp.quad._solver import PreciseSolver
+
+_ERRORS = {"infeasible": InfeasibleError, "unbounded": UnboundedError}
+
+
+def solve(
+    lp: LinearProgram,
+    precision: str | int = "quad",
+    *,
+    warm_start: Any = None,
+    time_limit: float | None = None,
+    progress: bool | None = None,
+    raise_error: bool = False,
+) -> PreciseSolution:
+    """Solve a linear program to the given precision, and check the status against its data.
+
+    Each double in the data stands for the shortest decimal that rounds to it.
+
+    Parameters
+    ----------
+    lp : LinearProgram
+    precision : "double", "quad", "exact" or int
+        53 bits, 113 bits, rational numbers, or that many bits.
+    warm_start : PreciseSolution, Basis, or the Solution of `model.solve`, optional
+        Where to start. A solution is matched by ids, so the program may have changed since.
+    time_limit : float, optional
+        Seconds, after which the status is "time_limit".
+    progress : bool, optional
+        Whether to show progress. By default, in a terminal or notebook.
+    raise_error : bool
+        Raise a `SolverError` for any status but "optimal".
+
+    Returns
+    -------
+    PreciseSolution
+
+    Warns
+    -----
+    CobraMPWarning
+        If the last digit of a rounded number, such as 1/3, decides the answer.
+
+    References
+    ----------
+    Ma, Yang, Fleming, Thiele, Palsson and Saunders, "Reliable and efficient solution of
+    genome-scale models of Metabolism and macromolecular Expression", arXiv:1606.00054.
+    """
+    if not isinstance(lp, LinearProgram):
+        raise InputTypeError(
+            f"lp must be a LinearProgram, not {type(lp).__name__}. "
+            "For a cobra model, call model.solve()."
+        )
+    solution = PreciseSolution(
+        solve_once(lp, precision, warm_start, Deadline(time_limit), progress)
+    )
+    if raise_error:
+        require_optimal(solution)
+    return solution
+
+
+def solve_once(
+    program: LinearProgram,
+    precision: str | int,
+    warm_start: Any,
+    deadline: Deadline,
+    progress: bool | None,
+) -> Outcome:
+    """The work of a public call, whose caller gets any warning."""
+    solver = PreciseSolver(program, precision)
+    solver.update(program, _starting_basis(warm_start, program))
+    with Progress(progress, "Solving") as line:
+        outcome = solver.solve(deadline, line)
+    warning = last_digit_warning(outcome)
+    if warning is not None:
+        warnings.warn(warning, CobraMPWarning, stacklevel=3)
+    return outcome
+
+
+def require_optimal(solution: PreciseSolution) -> None:
+    if solution.status != "optimal":
+        error = _ERRORS.get(solution.status, SolverError)
+        raise error(f"The status is {solution.status!r}. {solution.message}")
+
+
+def _starting_basis(warm_start: Any, program: LinearProgram) -> Basis | None:
+    if warm_start is None or isinstance(warm_start, Basis):
+        return warm_start
+    earlier = getattr(warm_start, "precise", warm_start)
+    if not isinstance(earlier, PreciseSolution):
+        raise InputTypeError(
+            "warm_start must be a result of model.solve or cobra_mp.solve, or a Basis, not "
+            f"{type(warm_start).__name__}. A result of model.optimize holds no basis."
+        )
+    if earlier.basis is None:
+        return None
+    old, (rows, columns) = earlier.program, program.shape
+    places = np.array(
+        [old._column_index.get(name, -1) for name in program.column_ids]
+        + [
+            old.shape[1] + old._row_index[name] if name in old._row_index else -1
+            for name in program.row_ids
+        ],
+        dtype=int,
+    )
+    if columns and (places[:columns] < 0).all():
+        raise InputError("warm_start is the solution of another problem: they share no column id.")
+    status = np.array([AT_LOWER] * columns + [BASIC] * rows)
+    status[places >= 0] = earlier.basis.status[places[places >= 0]]
+    return Basis(status)

@@ -1,0 +1,128 @@
+"""`PreciseSolver`: a program that is changed and solved again, keeping what still holds."""
+
+import dataclasses
+from typing import Any
+
+import numpy as np
+
+from cobra_mp._support.budget import Deadline, Progress
+from cobra_mp.errors import InputError
+from cobra_mp.lp._basis import Basis
+from cobra_mp.lp._program import LinearProgram
+from cobra_mp.quad._certificate import Certificate
+from cobra_mp.quad._double import DoubleSolver
+from cobra_mp.quad._dqq import Dqq
+from cobra_mp.quad._effort import Effort, OutOfTimeError
+from cobra_mp.quad._equations import Equations
+from cobra_mp.quad._outcome import Outcome
+from cobra_mp.quad._precision import bits_of
+from cobra_mp.quad._problem import Bounds, Problem
+from cobra_mp.quad._rationals import Rationals, decimal_value
+from cobra_mp.quad._recall import RecentOptima
+from cobra_mp.quad._refinement import Factors
+
+_MESSAGES = {
+    "optimal": "The solution is optimal: it was checked against the original data.",
+    "infeasible": "There is no solution: a Farkas ray proves it.",
+    "unbounded": "The objective improves without limit along a ray.",
+    "time_limit": "The time limit passed before a status was proved.",
+    "numeric": "No status could be proved against the original data.",
+}
+
+
+class PreciseSolver:
+    """Solves a program to a checked status, and each update of it from the last basis."""
+
+    def __init__(self, program: LinearProgram, precision: str | int = "quad") -> None:
+        self._bits = bits_of(precision)
+        self.program = program
+        self.basis: Basis | None = None
+        self._forget_matrix()
+
+    def update(self, program: LinearProgram, basis: Basis | None = None) -> None:
+        """Take another program. With the same matrix object, all the work on that is kept."""
+        if basis is not None and len(basis.status) != sum(program.shape):
+            raise InputError(
+                f"The basis has {len(basis.status)} variables, but the program has "
+                f"{sum(program.shape)} columns and rows."
+            )
+        if program.matrix is not self.program.matrix:
+            self._forget_matrix()
+        if basis is not None or program.shape != self.program.shape:
+            self.basis = basis
+            self._recent = RecentOptima()
+        self.program = program
+
+    def solve(self, deadline: Deadline | None = None, progress: Progress | None = None) -> Outcome:
+        effort = Effort(deadline, progress)
+        known = self._recent.still_optimal(self.program, effort.counters)
+        if known is not None:
+            return known
+        problem, double = self._prepare()
+        sign = 1 if self.program.sense == "min" else -1
+        offset = sign * decimal_value(self.program.offset)
+        dqq = Dqq(problem, offset, sign, self._bits, effort)
+        try:
+            start = self.basis and problem.bounds.fitted(self.basis)
+            certificate = dqq.run(double, start, self._factors)
+            status = "numeric" if certificate is None else certificate.status
+        except OutOfTimeError:
+            certificate, status = None, "time_limit"
+        self.basis, self._factors = dqq.basis, dqq.factors
+        outcome = Outcome(
+            self.program,
+            self._bits,
+            status,
+            _MESSAGES[status],
+            self.basis,
+            stages=tuple(dqq.stages),
+            counters=dict(effort.counters),
+            double_values=dqq.double_values,
+        )
+        if certificate is not None:
+            outcome = dataclasses.replace(outcome, **_proved(certificate, sign))
+        if status == "optimal":
+            self._recent.add(outcome)
+        return outcome
+
+    def _forget_matrix(self) -> None:
+        self._prepared: tuple[LinearProgram, Problem, DoubleSolver] | None = None
+        self._factors: Factors | None = None
+        self._recent = RecentOptima()
+
+    def _prepare(self) -> tuple[Problem, DoubleSolver]:
+        """Convert the parts of the program that have changed."""
+        program, bounds, cost = self.program, None, None
+        if self._prepared is None:
+            equations = Equations(program.matrix)
+            double = DoubleSolver(equations)
+        else:
+            earlier, problem, double = self._prepared
+            equations = problem.equations
+            if np.array_equal(program._lower, earlier._lower) and np.array_equal(
+                program._upper, earlier._upper
+            ):
+                bounds = problem.bounds
+            if np.array_equal(program._minimised_cost, earlier._minimised_cost):
+                cost = problem.cost
+        if bounds is None:
+            bounds = Bounds.from_decimals(program._lower, program._upper)
+        if cost is None:
+            of_all = np.concatenate([program._minimised_cost, np.zeros(equations.rows)])
+            cost = Rationals.from_decimals(of_all)
+        self._prepared = program, Problem(equations, bounds, cost), double
+        return self._prepared[1:]
+
+
+def _proved(certificate: Certificate, sign: int) -> dict[str, Any]:
+    """The fields of an `Outcome` that a certificate fills."""
+    ray_field = "bound_multipliers" if certificate.status == "infeasible" else "ray"
+    fields = {
+        "values": certificate.values,
+        ray_field: certificate.ray,
+        "ray_bits": certificate.ray_bits,
+    }
+    if certificate.reduced_costs is not None:
+        reduced_costs = certificate.reduced_costs if sign > 0 else -certificate.reduced_costs
+        fields |= {"objective": sign * certificate.objective, "reduced_costs": reduced_costs}
+    return fields

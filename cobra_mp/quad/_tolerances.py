@@ -1,0 +1,75 @@
+"""The thresholds of the precise solver. None is an absolute size, and most are counted in bits."""
+
+# --- What is reported -----------------------------------------------------------------------------
+
+QUAD_BITS = 113
+DOUBLE_BITS = 53
+# About 5,000 digits. The work grows with the square of the precision, so there has to be a limit.
+MOST_BITS = 16_384
+# Fewer bits than a single-precision number has are most likely meant as decimal digits.
+FEWEST_BITS = 24
+# Results are computed this much beyond their precision, so that rounding them is their only error.
+GUARD_BITS = 16
+# A ray keeps this many bits beyond those that cancel in the sum that it proves positive.
+RAY_MARGIN_BITS = 32
+# A rounded answer misses an equation by a few units in the last place of the equation's terms.
+VERIFY_SLACK_BITS = 3
+
+# --- Refinement -----------------------------------------------------------------------------------
+
+# A correction from double-precision factors is cut to this many bits. The rest is mostly noise,
+# and dropping it keeps zeros at zero, so that residuals run over few entries.
+CORRECTION_BITS = 46
+# The next correction measures the error only as well as the factors solve. This is the allowance.
+ERROR_SAFETY_BITS = 6
+# A step that gains less shows factors too poor for their corrections to measure the error.
+LEAST_GAIN_BITS = 3
+# The residual of a rounded correction can cost an ill-conditioned basis one step without gain.
+MOST_POOR_STEPS = 2
+# Each look at a solution may reveal smaller values, which call for more digits and another look.
+MOST_LOOKS = 64
+
+# --- Double precision -----------------------------------------------------------------------------
+
+# Step D only has to come near. HiGHS stalls on ME models when it is asked for its tightest.
+FIRST_TOLERANCE = 1e-7
+ZOOM_TOLERANCE = 1e-7
+# Bounds and costs whose typical scaled size is beyond 2 to this power are brought back to 1.
+ORDINARY_BITS = 12
+# A bound this far away in a zoom is left out, since adding it to a violation would erase that.
+FAR_BOUND_BITS = 50
+# Larger reduced costs are cut to this in a zoom. They still keep their variables at their bounds.
+LARGEST_COST_BITS = 30
+# A row's dual passes through the matrix into the costs, where its rounding must stay harmless.
+LARGEST_ROW_COST_BITS = 20
+# Scaled matrix entries are kept within the range in which their products do not overflow.
+LARGEST_ENTRY_BITS = 400
+# A zoom gains about seven digits, and data can span hundreds.
+MOST_ZOOMS = 40
+# Passes of geometric scaling. More change the exponents of real models by less than 1.
+SCALING_PASSES = 10
+
+# --- The gmpy2 simplex ----------------------------------------------------------------------------
+
+# The simplex counts as zero what lies this far below the range of the data, and works with twice
+# the bits that this takes, so that half of them are left for ill-conditioning.
+SIMPLEX_ZERO_BITS = 128
+# A pivot of the LU is at least this share of its row's largest entry. With hundreds of bits to
+# spare, sparsity matters more than growth.
+PIVOT_THRESHOLD = 2.0**-10
+# Solves slow down as updates pile up, and this many cost about as much as a new factorisation.
+MOST_UPDATES = 60
+# Devex weights only grow. Past this they say more about the past than about the present basis.
+LARGEST_WEIGHT = 1e6
+
+# --- The last-digit warning -----------------------------------------------------------------------
+
+# A number with this many significant digits was computed and rounded, not written by a modeller.
+COMPUTED_DIGITS = 15
+# The relative uncertainty of such a number: half a unit in its 15th digit.
+LAST_DIGIT = 5e-15
+# The last digit "decides" an optimum if it can move it by this share.
+DECISIVE_SHARE = 1e-3
+# A double-precision objective below this share of the largest cost times the largest value is
+# rounding noise, and no sign of a blocked pathway.
+DOUBLE_NOISE = 1e-12

@@ -1,0 +1,121 @@
+"""The fast path of step Q1: precise solutions of bases that HiGHS finds, zoom after zoom."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from cobra_mp.lp._basis import AT_LOWER, AT_UPPER, BASIC, Basis
+from cobra_mp.quad._certificate import Claim, farkas_certificate
+from cobra_mp.quad._double import DoubleSolver, Guess
+from cobra_mp.quad._effort import Effort, StalledError
+from cobra_mp.quad._problem import Problem
+from cobra_mp.quad._refinement import DoubleFactors, Factors
+from cobra_mp.quad._tolerances import MOST_ZOOMS, QUAD_BITS
+from cobra_mp.quad._vertex import Vertex
+
+# A failed zoom is tried again with the other simplex method, then both at less magnification.
+_MOST_FAILURES = 5
+
+
+class ZoomSearch:
+    """Raises `StalledError` where double precision cannot go on. `basis` is then where it got."""
+
+    def __init__(
+        self,
+        problem: Problem,
+        double: DoubleSolver,
+        depth: int,
+        effort: Effort,
+        factors: Factors | None = None,
+    ) -> None:
+        self._problem, self._double, self._depth, self._effort = problem, double, depth, effort
+        self._factors = factors
+        self._magnification = double.magnification
+        self._zooms = 0
+        self.basis = problem.slack_basis()
+
+    def vertex(self, problem: Problem, basis: Basis) -> Vertex:
+        if problem is self._problem:
+            self.basis = basis
+        basic = basis.basic
+        if self._factors is None or not np.array_equal(self._factors.basic, basic):
+            self._effort.count("factorizations")
+            self._factors = DoubleFactors(problem.equations, basic)
+        return Vertex(problem, basis, self._factors, self._depth, self._effort)
+
+    def run(self, vertex: Vertex, guess: Guess) -> Claim:
+        """Go on from the vertex at which HiGHS stopped with this guess."""
+        may_be_unbounded = True
+        while True:
+            for vertex, guess in self._zooms_from(vertex, guess):  # noqa: B020
+                if guess.status == "infeasible" and guess.culprit is not None:
+                    claim = self._blame(vertex, guess.culprit)
+                    if claim is not None:
+                        return claim
+                if vertex.is_optimal:
+                    return Claim("optimal", vertex)
+                if not vertex.is_feasible:
+                    if "infeasible" in guess.status or "unbounded" in guess.status:
+                        break
+                elif may_be_unbounded and "unbounded" in guess.status:
+                    direction = self._optimum(vertex.of(self._problem.best_direction()))
+                    if direction.primal.objective(self._problem.cost) < 0:
+                        return Claim("unbounded", vertex, direction)
+                    may_be_unbounded = False
+            found = self._phase_one(vertex)
+            if isinstance(found, Claim):
+                return found
+            vertex = found
+            guess = Guess(guess.status if "unbounded" in guess.status else "optimal", vertex.basis)
+
+    def _zooms_from(self, vertex: Vertex, guess: Guess) -> Iterator[tuple[Vertex, Guess]]:
+        """The given vertex, and then that of one zoom after another."""
+        seen, failures = {vertex.basis}, 0
+        while True:
+            yield vertex, guess
+            self._zooms += 1
+            if failures > _MOST_FAILURES or self._zooms > MOST_ZOOMS:
+                raise StalledError("zooming makes no progress")
+            guess, magnification = self._double.zoom(vertex, self._magnification, failures)
+            if guess.status == "optimal" and guess.basis not in seen:
+                self._magnification, failures = magnification, 0
+            else:
+                failures += 1
+            seen.add(guess.basis)
+            if guess.basis != vertex.basis:
+                vertex = self.vertex(vertex.problem, guess.basis)
+
+    def _optimum(self, start: Vertex) -> Vertex:
+        """Of an auxiliary problem, which is known to have one."""
+        vertices = self._zooms_from(start, Guess("optimal", start.basis))
+        return next(vertex for vertex, _ in vertices if vertex.is_optimal)
+
+    def _blame(self, vertex: Vertex, culprit: int) -> Claim | None:
+        """Try to show that this one variable cannot reach its bounds."""
+        violations = vertex.primal.violations
+        if not violations[culprit]:
+            return None
+        targets = np.zeros_like(violations)
+        targets[culprit] = violations[culprit]
+        start = vertex.of(self._problem.phase_one(violations, targets))
+        return self._infeasibility(start) or self._infeasibility(self._optimum(start))
+
+    def _phase_one(self, vertex: Vertex) -> Claim | Vertex:
+        """A proof of infeasibility, or a feasible vertex. Each round mends a violation at least."""
+        while not vertex.is_feasible:
+            violations = vertex.primal.violations
+            best = self._optimum(vertex.of(self._problem.phase_one(violations, violations)))
+            claim = self._infeasibility(best)
+            if claim is not None:
+                return claim
+            status = best.basis.status.copy()
+            arrived = (violations != 0) & (status != BASIC)
+            if not arrived.any() and best.basis == vertex.basis:
+                raise StalledError("phase 1 makes no progress")
+            status[arrived] = np.where(violations[arrived] < 0, AT_LOWER, AT_UPPER)
+            vertex = self.vertex(self._problem, Basis(status))
+        return vertex
+
+    def _infeasibility(self, vertex: Vertex) -> Claim | None:
+        proved = farkas_certificate(self._problem, vertex, QUAD_BITS) is not None
+        return Claim("infeasible", vertex) if proved else None
