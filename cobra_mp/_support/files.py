@@ -154,8 +154,12 @@ def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
 
 
 def read_xml(path: PathLike) -> str:
+    return parse_xml(read_text(path), path)
+
+
+def parse_xml(text: str, path: PathLike) -> str:
     """Well-formed XML that is declared as UTF-8 and is safe to hand to libsbml as a string."""
-    body = re.sub(r"\A\s*(<\?xml\s[^>]*\?>)?", "", read_text(path))
+    body = re.sub(r"\A\s*(<\?xml\s[^>]*\?>)?", "", text)
     text = f'<?xml version="1.0" encoding="UTF-8"?>{body}'
     depth = 0
 

@@ -1,0 +1,108 @@
+"""ME models from coralME's JSON and from the `.mu.json` form."""
+
+import math
+from typing import Any
+
+from cobra_mp._support import checks
+from cobra_mp.errors import InputError
+from cobra_mp.me._family import Description
+
+_KINDS = {list: "a list", dict: "an object", str: "text"}
+
+
+def is_me_document(document: Any) -> bool:
+    keys = {key.lower() for key in document} if isinstance(document, dict) else set()
+    return bool(keys & {"triplets", "process_data", "global_info"})
+
+
+def describe_document(document: Any, name: str) -> Description:
+    top = _Fields(document, "The file")
+    if top.has("triplets"):
+        return _from_triplets(top, name)
+    if top.has("reactions"):
+        return _from_reactions(top, name)
+    raise InputError("This is no ME model: it has neither 'reactions' nor 'triplets'.")
+
+
+class _Fields:
+    """A JSON object whose keys may be in any letter case, and whose errors say where they are."""
+
+    def __init__(self, value: Any, owner: str) -> None:
+        if not isinstance(value, dict):
+            raise InputError(f"{owner} must be a JSON object.")
+        self._values = {key.strip().lower(): item for key, item in value.items()}
+        if len(self._values) < len(value):
+            raise InputError(f"{owner} has two keys that differ only in letter case or padding.")
+        self.owner = owner
+
+    def has(self, key: str) -> bool:
+        return key in self._values
+
+    def get(self, key: str, kind: type = object, default: Any = ...) -> Any:
+        value = self._values.get(key, default)
+        if value is ...:
+            raise InputError(f"{self.owner} has no {key!r}.")
+        if not isinstance(value, kind):
+            raise InputError(f"{self.owner} must have {_KINDS[kind]} as its {key!r}.")
+        return value
+
+
+def _bound(value: Any, absent: float) -> Any:
+    return absent if value is None else value
+
+
+def _from_triplets(top: _Fields, name: str) -> Description:
+    rows, columns = top.get("rows", list), top.get("cols", list)
+    if not all(isinstance(item, str) for item in rows + columns):
+        raise InputError("The ids in 'rows' and 'cols' must be text.")
+    for key in ("c", "lb", "ub"):
+        if len(top.get(key, list)) != len(columns):
+            raise InputError(f"{key!r} must have an entry for each of the {len(columns)} columns.")
+    triplets = top.get("triplets", list)
+    for position, triplet in enumerate(triplets):
+        shaped = isinstance(triplet, list) and len(triplet) == 3
+        if not (shaped and _is_index(triplet[0], rows) and _is_index(triplet[1], columns)):
+            raise InputError(
+                f"Triplet {position} must be [row, column, value], with a row below {len(rows)} "
+                f"and a column below {len(columns)}, counted from 0."
+            )
+    return Description(
+        name=top.get("name", str, name),
+        symbol=top.get("symbol", str, "mu"),
+        metabolite_ids=rows,
+        sense=top.get("sense", str, "max").strip().lower(),
+        reaction_ids=columns,
+        cost=top.get("c"),
+        lower=[_bound(value, -math.inf) for value in top.get("lb")],
+        upper=[_bound(value, math.inf) for value in top.get("ub")],
+        entries=triplets,
+    )
+
+
+def _is_index(value: Any, items: list[Any]) -> bool:
+    return type(value) is int and 0 <= value < len(items)
+
+
+def _from_reactions(top: _Fields, name: str) -> Description:
+    settings = top.get("global_info", dict, {})
+    metabolites = [
+        _Fields(item, f"Metabolite {position}").get("id", str)
+        for position, item in enumerate(top.get("metabolites", list))
+    ]
+    rows = {metabolite: row for row, metabolite in enumerate(metabolites)}
+    found = Description(
+        name=str(settings.get("ME-Model-ID", name)),
+        symbol=str(settings.get("growth_key", "mu")),
+        metabolite_ids=metabolites,
+    )
+    for column, item in enumerate(top.get("reactions", list)):
+        reaction = _Fields(item, f"Reaction {column}")
+        found.reaction_ids.append(reaction.get("id", str))
+        reaction.owner = f"Reaction {found.reaction_ids[-1]!r}"
+        found.cost.append(reaction.get("objective_coefficient", default=0.0))
+        found.lower.append(_bound(reaction.get("lower_bound"), -math.inf))
+        found.upper.append(_bound(reaction.get("upper_bound"), math.inf))
+        for metabolite, value in reaction.get("metabolites", dict).items():
+            row = checks.look_up(metabolite, rows, reaction.owner, "metabolite")
+            found.entries.append((row, column, value))
+    return found

@@ -1,0 +1,213 @@
+"""The search for the highest growth rate at which an ME model is feasible."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from types import MappingProxyType
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from cobra_mp._support import display
+from cobra_mp._support.budget import Deadline, Progress
+from cobra_mp.lp import Basis
+from cobra_mp.me._family import BoundChanges, CrossedBoundsError, ProgramFamily
+from cobra_mp.quad import PreciseSolution
+from cobra_mp.quad._outcome import Outcome
+from cobra_mp.quad._solver import PreciseSolver
+
+# A common growth rate, per hour. LPs far from the answer take the most pivots.
+_FIRST_GUESS = 0.25
+# Where to cut the bracket: in the middle, and to either side if the LP there cannot be decided.
+_CUTS = (0.5, 0.4, 0.7)
+
+
+@dataclass(frozen=True)
+class SearchSettings:
+    tolerance: float
+    lowest: float
+    highest: float
+    precision: str | int
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Growth:
+    """The result of `MEModel.maximize_growth`.
+
+    Attributes
+    ----------
+    status : str
+        "optimal" when the bracket is within the tolerance; "infeasible" when the model cannot grow;
+        "beyond_range" when it still grows at the top of the range; else "time_limit",
+        "interrupted" or "numeric".
+    growth_rate : float
+        The lower end of the bracket, per hour, or NaN unless the status is "optimal".
+    bracket : (float, float)
+        The highest rate proved feasible and the lowest proved infeasible; NaN for none.
+    solution, proof : PreciseSolution or None
+        The solution at the bracket's lower end, and the proof of infeasibility at its upper end.
+    """
+
+    status: str
+    message: str
+    growth_rate: float
+    bracket: tuple[float, float]
+    solution: PreciseSolution | None
+    proof: PreciseSolution | None
+    _reaction_ids: tuple[str, ...]
+    _steps: tuple[tuple[float, str, int], ...]
+
+    @property
+    def fluxes(self) -> pd.Series:
+        """The fluxes at the bracket's lower end as floats, or NaN if there is none."""
+        if self.solution is None:
+            return pd.Series(np.nan, index=list(self._reaction_ids), name="fluxes")
+        return self.solution.fluxes
+
+    @property
+    def history(self) -> pd.DataFrame:
+        """The LPs that the search solved, in order."""
+        return pd.DataFrame(list(self._steps), columns=["growth_rate", "status", "pivots"])
+
+    @property
+    def counters(self) -> Mapping[str, int]:
+        pivots = sum(step[2] for step in self._steps)
+        return MappingProxyType({"lp_solves": len(self._steps), "pivots": pivots})
+
+    def _facts(self) -> dict[str, Any]:
+        return {"status": self.status, "growth_rate": repr(self.growth_rate)}
+
+    def __repr__(self) -> str:
+        return display.text_summary("Growth", self._facts() | {"bracket": self.bracket})
+
+    def _repr_html_(self) -> str:
+        return display.html_summary("Growth", self._facts() | {"message": self.message})
+
+
+class _StoppedError(Exception):
+    """The search cannot go on. Its argument is the status."""
+
+
+class GrowthSearch:
+    """Steps outwards from a guess until the answer is bracketed, and then bisects."""
+
+    def __init__(
+        self,
+        family: ProgramFamily,
+        changes: BoundChanges,
+        settings: SearchSettings,
+        deadline: Deadline,
+        progress: Progress,
+    ) -> None:
+        self._family, self._changes, self._settings = family, changes, settings
+        self._deadline, self._progress = deadline, progress
+        self._solver: PreciseSolver | None = None
+        self._start: Basis | None = None
+        self._low = self._high = math.nan
+        self._feasible: Outcome | None = None
+        self._infeasible: Outcome | None = None
+        self._steps: list[tuple[float, str, int]] = []
+
+    def run(self, bracket: tuple[float, float] | None = None, basis: Basis | None = None) -> Growth:
+        """Search. A `bracket` and a `basis` from a like model are tried first."""
+        self._start = basis
+        try:
+            status = self._enclose(bracket) or self._bisect()
+        except _StoppedError as stop:
+            status = stop.args[0]
+        except KeyboardInterrupt:
+            status = "interrupted"
+        return Growth(
+            status,
+            self._message(status),
+            self._low if status == "optimal" else math.nan,
+            (self._low, self._high),
+            None if self._feasible is None else PreciseSolution(self._feasible),
+            None if self._infeasible is None else PreciseSolution(self._infeasible),
+            self._family.blank.column_ids,
+            tuple(self._steps),
+        )
+
+    def _enclose(self, guesses: tuple[float, float] | None) -> str | None:
+        """Find both ends of a bracket, or return the status if the range holds none."""
+        lowest, highest = self._settings.lowest, self._settings.highest
+        for guess in guesses or (_FIRST_GUESS,):
+            guess = min(max(guess, lowest), highest)
+            if math.isnan(self._high) and not math.isnan(guess) and not guess <= self._low:
+                self._decide_one(guess)
+        if not self._steps:
+            self._decide_one(lowest)
+        while math.isnan(self._high):
+            if self._low >= highest:
+                return "beyond_range"
+            self._decide_one(*(min(self._low * factor, highest) for factor in (2, 1.5)))
+        factor = 2.0
+        while math.isnan(self._low):
+            if self._high <= lowest:
+                return "infeasible"
+            self._decide_one(*(max(self._high / step, lowest) for step in (factor, 1.5)))
+            factor *= 2
+        return None
+
+    def _bisect(self) -> str:
+        while self._high - self._low > self._settings.tolerance:
+            cuts = [self._low + share * (self._high - self._low) for share in _CUTS]
+            inside = [cut for cut in cuts if self._low < cut < self._high]
+            if not inside:
+                break
+            self._decide_one(*inside)
+        return "optimal"
+
+    def _decide_one(self, *rates: float) -> None:
+        """Move an end of the bracket to the first of `rates` whose LP can be decided."""
+        for rate in rates:
+            self._progress.update(detail=f"between {self._low:.10g} and {self._high:.10g}")
+            if self._deadline.expired:
+                raise _StoppedError("time_limit")
+            outcome = self._solve(rate)
+            status = "infeasible" if outcome is None else outcome.status
+            self._steps.append((rate, status, 0 if outcome is None else outcome.pivots))
+            if status == "time_limit":
+                raise _StoppedError(status)
+            if status == "infeasible":
+                self._high, self._infeasible = rate, outcome
+                return
+            if status in ("optimal", "unbounded"):
+                self._low, self._feasible = rate, outcome
+                return
+        raise _StoppedError("numeric")
+
+    def _solve(self, rate: float) -> Outcome | None:
+        """The outcome at this rate, or None if two bounds cross there."""
+        try:
+            program = self._family.at(rate, self._changes)
+        except CrossedBoundsError:
+            return None
+        if self._solver is None:
+            self._solver = PreciseSolver(program, self._settings.precision)
+        self._solver.update(
+            program, self._start if self._feasible is None else self._feasible.basis
+        )
+        return self._solver.solve(self._deadline)
+
+    def _message(self, status: str) -> str:
+        if status == "infeasible":
+            return (
+                "The model cannot grow: it is infeasible at every rate tried, down to "
+                f"{self._high:g} per hour. `proof.conflict` names the bounds that conflict."
+            )
+        if status == "beyond_range":
+            return (
+                f"The model still grows at {self._low:g} per hour, the top of the range. Check the "
+                "medium, or raise growth_range."
+            )
+        opening = {
+            "optimal": "The model grows",
+            "time_limit": "The time limit stopped the search. So far the model grows",
+            "interrupted": "The search was interrupted. So far the model grows",
+            "numeric": "An LP could not be decided; try a higher precision. So far the model grows",
+        }[status]
+        low = "no rate tried" if math.isnan(self._low) else f"{self._low!r} per hour"
+        high = "" if math.isnan(self._high) else f", and not at {self._high!r}"
+        return f"{opening} at {low}{high}."

@@ -1,0 +1,268 @@
+"""`MEModel`: a compiled ME model with the user's changes to its bounds."""
+
+import math
+from collections.abc import Iterable, Mapping
+from concurrent.futures import Executor
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from cobra_mp._support import checks, display
+from cobra_mp._support.budget import Deadline, Progress
+from cobra_mp.errors import InfeasibleError, InputError, InputTypeError
+from cobra_mp.lp import LinearProgram
+from cobra_mp.me import _batches
+from cobra_mp.me._family import BoundChanges, ProgramFamily
+from cobra_mp.me._growth import Growth, GrowthSearch, SearchSettings
+from cobra_mp.quad._precision import bits_of
+from cobra_mp.quad._solver import PreciseSolver
+
+# Per hour: from a doubling in nine months to one in eight minutes, faster than any known cell.
+_GROWTH_RANGE = (1e-4, 5.0)
+
+
+class MEModel:
+    """An LP whose coefficients and bounds depend on the growth rate.
+
+    Get one from `cobra_mp.me.read` or `cobra_mp.me.from_model`. Changes to its medium and bounds
+    that are made inside ``with me:`` are undone when the block ends.
+    """
+
+    def __init__(self, family: ProgramFamily) -> None:
+        self._family = family
+        self._changes: BoundChanges = {}
+        self._saved: list[BoundChanges] = []
+
+    @property
+    def name(self) -> str:
+        return self._family.name
+
+    @property
+    def reaction_ids(self) -> tuple[str, ...]:
+        return self._family.blank.column_ids
+
+    @property
+    def metabolite_ids(self) -> tuple[str, ...]:
+        return self._family.blank.row_ids
+
+    def at(self, growth_rate: float) -> LinearProgram:
+        """The LP at a positive growth rate, per hour."""
+        return self._family.at(checks.positive(growth_rate, "growth_rate"), self._changes)
+
+    def copy(self) -> "MEModel":
+        other = MEModel(self._family)
+        other._changes = self._changes
+        return other
+
+    __copy__ = copy
+
+    def __enter__(self) -> "MEModel":
+        self._saved.append(self._changes)
+        return self
+
+    def __exit__(self, *details: object) -> None:
+        self._changes = self._saved.pop()
+
+    @property
+    def medium(self) -> dict[str, float]:
+        """The most that each open exchange may take up. Assigning closes those not named.
+
+        As in cobra, edit a copy and assign it. An exchange whose uptake limit depends on the growth
+        rate is not listed, and changes only if it is named.
+        """
+        uptakes = self._uptake_limits().items()
+        return {self.reaction_ids[column]: limit for column, limit in uptakes if limit > 0}
+
+    @medium.setter
+    def medium(self, medium: Mapping[Any, float]) -> None:
+        self._changes = self._with_medium(medium, "medium")
+
+    def set_bounds(
+        self, reaction: Any, lower: float | None = None, upper: float | None = None
+    ) -> None:
+        """Give a reaction constant bounds. None leaves that side as it is."""
+        column = self._column(reaction, "reaction")
+        sides = [
+            None if value is None else checks.number(value, name, finite=False)
+            for name, value in (("lower", lower), ("upper", upper))
+        ]
+        self._changes = self._with_bounds({column: (sides[0], sides[1])})
+
+    def knock_out(self, reactions: Any) -> None:
+        """Set both bounds of a reaction, or of each in a list, to 0."""
+        self._changes = self._with_knockouts(reactions, "reactions")
+
+    def maximize_growth(
+        self,
+        tolerance: float = 1e-6,
+        *,
+        growth_range: tuple[float, float] = _GROWTH_RANGE,
+        precision: str | int = "quad",
+        warm_start: Growth | None = None,
+        time_limit: float | None = None,
+        progress: bool | None = None,
+    ) -> Growth:
+        """Find the highest growth rate at which the model is feasible.
+
+        Parameters
+        ----------
+        tolerance : float
+            The widest bracket to accept, per hour.
+        growth_range : (float, float)
+            The rates to search, per hour.
+        precision : str or int
+            As for `cobra_mp.solve`.
+        warm_start : Growth, optional
+            An earlier result for this model, whose bracket and basis are tried first.
+        time_limit : float, optional
+            Seconds. At the limit, or on Ctrl-C, the result holds the bracket so far.
+        progress : bool, optional
+            By default shown in a terminal or notebook.
+        """
+        settings = _settings(tolerance, growth_range, precision)
+        start: tuple[Any, ...] = ()
+        if warm_start is not None:
+            if not isinstance(warm_start, Growth) or warm_start._reaction_ids != self.reaction_ids:
+                raise InputError("warm_start must be a result of this model's maximize_growth.")
+            if warm_start.solution is not None:
+                start = (warm_start.bracket, warm_start.solution.basis)
+        with Progress(progress, "Growth rate") as bar:
+            search = GrowthSearch(self._family, self._changes, settings, Deadline(time_limit), bar)
+            return search.run(*start)
+
+    def flux_variability(
+        self,
+        growth_rate: float,
+        reactions: Any = None,
+        *,
+        precision: str | int = "quad",
+        time_limit: float | None = None,
+        progress: bool | None = None,
+        processes: int | None = None,
+        executor: Executor | None = None,
+    ) -> pd.DataFrame:
+        """The least and greatest flux of `reactions` (by default all) at a fixed growth rate.
+
+        The table has the columns minimum, maximum, status and message. An end that was not found is
+        NaN. The model's objective plays no part.
+
+        Raises
+        ------
+        cobra.exceptions.Infeasible
+            If the model cannot grow at this rate.
+        """
+        program = self.at(growth_rate)
+        columns = self._columns(self.reaction_ids if reactions is None else reactions, "reactions")
+        resources = _batches.Resources(Deadline(time_limit), progress, processes, executor)
+        first = PreciseSolver(program, precision).solve(resources.deadline)
+        if first.status == "infeasible":
+            raise InfeasibleError(
+                f"The model cannot grow at {growth_rate} per hour. Use at most the growth_rate "
+                "that maximize_growth finds."
+            )
+        return _batches.flux_ranges(program, first.basis, columns, precision, resources)
+
+    def screen_growth(
+        self,
+        *,
+        knockouts: Iterable[Any] = (),
+        media: Mapping[str, Mapping[Any, float]] | None = None,
+        tolerance: float = 1e-6,
+        growth_range: tuple[float, float] = _GROWTH_RANGE,
+        precision: str | int = "quad",
+        time_limit: float | None = None,
+        progress: bool | None = None,
+        processes: int | None = None,
+        executor: Executor | None = None,
+    ) -> pd.DataFrame:
+        """The highest growth rate under each of several conditions, taken one at a time.
+
+        Each of `knockouts` is a reaction, or a list of reactions to knock out together. `media`
+        maps a name to a whole medium. The table has a row for each condition, with the columns
+        growth_rate, feasible_at, infeasible_at, status and message.
+        """
+        conditions = {}
+        for group in [knockouts] if isinstance(knockouts, str) else knockouts:
+            names = [self.reaction_ids[column] for column in self._columns(group, "knockouts")]
+            conditions[" + ".join(names)] = self._with_knockouts(names, "knockouts")
+        for name, medium in (media or {}).items():
+            if name in conditions:
+                raise InputError(f"media: {name!r} is also the name of a knockout. Rename it.")
+            conditions[name] = self._with_medium(medium, f"media[{name!r}]")
+        if not conditions:
+            raise InputError("There is nothing to screen. Give knockouts or media.")
+        return _batches.growth_rates(
+            self._family,
+            self._changes,
+            conditions,
+            _settings(tolerance, growth_range, precision),
+            _batches.Resources(Deadline(time_limit), progress, processes, executor),
+        )
+
+    def _column(self, reaction: Any, argument: str) -> int:
+        return checks.look_up(reaction, self._family.blank._column_index, argument)
+
+    def _columns(self, reactions: Any, argument: str) -> list[int]:
+        several = isinstance(reactions, Iterable) and not isinstance(reactions, str)
+        items = reactions if several else [reactions]
+        return list(dict.fromkeys(self._column(item, argument) for item in items))
+
+    def _constant_bounds(self, changes: BoundChanges) -> np.ndarray:
+        """The lower and the upper bounds, with NaN for those that depend on the growth rate."""
+        bounds = np.array(self._family.bounds_at(1.0, changes))
+        for side, formulas in enumerate((self._family.lower, self._family.upper)):
+            varies = formulas.varies.copy()
+            varies[[column for column, pair in changes.items() if pair[side] is not None]] = False
+            bounds[side, varies] = np.nan
+        return bounds
+
+    def _uptake_limits(self) -> dict[int, float]:
+        lower, upper = self._constant_bounds(self._changes).tolist()
+        exchanges = self._family.exchanges().items()
+        return {column: -lower[column] if back else upper[column] for column, back in exchanges}
+
+    def _with_medium(self, medium: Mapping[Any, float], argument: str) -> BoundChanges:
+        if not hasattr(medium, "items"):
+            raise InputTypeError(f"{argument} must map exchanges to their uptake limits.")
+        exchanges = self._family.exchanges()
+        by_id = {self.reaction_ids[column]: column for column in exchanges}
+        limits = {column: 0.0 for column, limit in self._uptake_limits().items() if limit > 0}
+        for reaction, limit in medium.items():
+            column = checks.look_up(reaction, by_id, argument, "exchange")
+            limits[column] = checks.non_negative(limit, f"{argument}[{reaction!r}]", finite=False)
+        return self._with_bounds(
+            {j: (0.0 - most, None) if exchanges[j] else (None, most) for j, most in limits.items()}
+        )
+
+    def _with_knockouts(self, reactions: Any, argument: str) -> BoundChanges:
+        return self._with_bounds(dict.fromkeys(self._columns(reactions, argument), (0.0, 0.0)))
+
+    def _with_bounds(self, bounds: BoundChanges) -> BoundChanges:
+        changes = dict(self._changes)
+        for column, (low, high) in bounds.items():
+            old_low, old_high = changes.get(column, (None, None))
+            changes[column] = (old_low if low is None else low, old_high if high is None else high)
+        lower, upper = self._constant_bounds(changes)
+        for column in np.flatnonzero((lower > upper) | (lower == math.inf) | (upper == -math.inf)):
+            raise InputError(
+                f"No flux of {self.reaction_ids[column]!r} would lie within its bounds, "
+                f"{lower[column]} and {upper[column]}. Set both with set_bounds."
+            )
+        return changes
+
+    def _facts(self) -> dict[str, object]:
+        return {"metabolites": len(self.metabolite_ids), "reactions": len(self.reaction_ids)}
+
+    def __repr__(self) -> str:
+        return display.text_summary(f"MEModel {self.name}".strip(), self._facts())
+
+    def _repr_html_(self) -> str:
+        return display.html_summary(f"MEModel {self.name}", self._facts())
+
+
+def _settings(tolerance: float, growth_range: Any, precision: str | int) -> SearchSettings:
+    lowest, highest = checks.number_range(growth_range, "growth_range")
+    checks.positive(lowest, "growth_range: the low end")
+    bits_of(precision)
+    return SearchSettings(checks.positive(tolerance, "tolerance"), lowest, highest, precision)
