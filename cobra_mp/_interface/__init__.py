@@ -1,0 +1,1 @@
+"""How the solver "quad" solves: warm LPs, rounded bounds and integer variables."""

@@ -1,0 +1,24 @@
+"""The limits of the solver "quad". Those of the LP solve itself are the quad package's."""
+
+# A double's shortest decimal is within one unit in the last place of the value that was rounded to
+# it. The second unit allows for one more operation, such as moving a constant to the other side.
+BOUND_ULPS = 2
+
+# Past this, moving a bound would no longer be about rounding.
+MOST_BOUND_ULPS = 16
+
+# A bound with no more digits than this was probably typed. One rounded result in 10,000 has as few.
+TYPED_DIGITS = 12
+
+# HiGHS's bound on a MILP's optimum carries its feasibility tolerance, so it can tell no finer gap.
+INTEGER_GAP = 1e-7
+
+# With tighter tolerances HiGHS's search starts to discard feasible assignments. With looser ones it
+# proposes many that the precise solve must turn down.
+SEARCH_TOLERANCES = (1e-9, 1e-6)
+
+# Each turned-down assignment costs a whole MILP solve. A count, so that results are reproducible.
+MOST_ASSIGNMENTS = 500
+
+# A sum of doubles this small beside its terms may have either sign.
+UNSURE_SIGN = 1e-12

@@ -1,0 +1,151 @@
+"""The optlang solver "quad": after ``model.solver = "quad"``, all of cobra runs in quad precision.
+
+It also serves plain optlang: ``from cobra_mp.quad_interface import Model, Variable, ...``.
+"""
+
+import sys
+from collections import Counter
+from collections.abc import Mapping
+from functools import cached_property
+from types import MappingProxyType
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+from cobra.util import solver as cobra_solver
+
+from cobra_mp._interface import _tolerances
+from cobra_mp._support import checks
+from cobra_mp._support.budget import Deadline
+from cobra_mp.errors import InputError, SolverError
+from cobra_mp.lp import _binding
+from cobra_mp.lp._binding._answer import Answer
+from cobra_mp.lp._binding._configuration import setting
+
+if TYPE_CHECKING:
+    from cobra_mp.quad import PreciseSolution
+
+__all__ = ["Configuration", "Constraint", "Model", "Objective", "Variable"]
+
+_COUNTERS = ("solves", "precise_solves", "pivots", "solves_with_moved_bounds", "integer_searches")
+
+
+class Variable(_binding.Variable):
+    """A variable; see `optlang.interface.Variable`."""
+
+
+class Constraint(_binding.Constraint):
+    """A linear constraint; see `optlang.interface.Constraint`."""
+
+
+class Objective(_binding.Objective):
+    """A linear objective; see `optlang.interface.Objective`. A quadratic one is refused."""
+
+
+def _check_precision(precision: Any) -> None:
+    from cobra_mp.quad._precision import bits_of
+
+    bits_of(precision)
+
+
+def _check_bound_ulps(ulps: Any) -> None:
+    if checks.whole_number(ulps, "bound_ulps") > _tolerances.MOST_BOUND_ULPS:
+        raise InputError(
+            f"bound_ulps must be at most {_tolerances.MOST_BOUND_ULPS}, not {ulps}. To allow more, "
+            "widen the bounds themselves."
+        )
+
+
+class Configuration(_binding.Configuration):
+    """The solver's settings, at ``model.solver.configuration``.
+
+    `tolerances` are kept for cobra and for the next solver, and steer HiGHS's search over integer
+    variables. They do not loosen or tighten an LP solve, whose accuracy `precision` sets.
+    """
+
+    _DEFAULTS: Mapping[str, Any] = {
+        **_binding.Configuration._DEFAULTS,
+        "precision": "quad",
+        "bound_ulps": _tolerances.BOUND_ULPS,
+    }
+
+    precision = setting(
+        "precision", _check_precision, '"quad", a number of bits or "exact", as in `model.solve`.'
+    )
+    bound_ulps = setting(
+        "bound_ulps",
+        _check_bound_ulps,
+        "By how many units in the last place non-zero bounds may give way if the problem is "
+        "otherwise infeasible. 0 keeps every bound exact.",
+    )
+
+
+class Model(_binding.Model):
+    """An optlang model whose LPs are solved in quad precision; see `optlang.interface.Model`.
+
+    Primal and dual values are floats, and `precise` has their full digits.
+    ``Model(problem=lp)`` makes one from a `LinearProgram`.
+    """
+
+    _answer: Any
+
+    def _solve(self, deadline: Deadline) -> Answer:
+        # Imported here, so that `import cobra_mp` stays quick.
+        from cobra_mp._interface._integers import IntegerSearch
+        from cobra_mp._interface._linear import LinearEngine
+
+        if self._engine is None:
+            self._engine = LinearEngine(self._counters, getattr(self._answer, "record", None))
+        self._counters["solves"] += 1
+        if self.is_integer:
+            search = IntegerSearch(self.problem, self._engine, self.configuration, self._counters)
+            return search.solve(deadline)
+        return self._engine.solve(self.problem, self.configuration, deadline)
+
+    @cached_property
+    def _counters(self) -> Counter[str]:
+        return Counter(dict.fromkeys(_COUNTERS, 0))
+
+    @property
+    def counters(self) -> Mapping[str, int]:
+        """The work done so far in this process, over all solves."""
+        return MappingProxyType(dict(self._counters))
+
+    @property
+    def message(self) -> str:
+        """What the last solve found, in words."""
+        return "Not solved yet." if self._answer is None else self._answer.message
+
+    @property
+    def precise(self) -> "PreciseSolution":
+        """The last solve with all its digits, by the names of the variables and constraints.
+
+        With integer variables it is the LP that remains once they are fixed.
+        """
+        if self._answer is None or self._answer.record is None:
+            raise SolverError(f"There is no precise solution. {self.message}")
+        return self._answer.record.solution
+
+    @property
+    def precise_fluxes(self) -> pd.Series:
+        """The net flux of each of a cobra model's reactions, with all its digits.
+
+        cobra gives its solver a reaction as two variables, and `precise.primal` has those.
+        """
+        from cobra_mp._interface._record import net_fluxes
+
+        return net_fluxes(self.precise)
+
+    @property
+    def moved_bounds(self) -> pd.DataFrame:
+        """The bounds that the last solution lies beyond, by at most `bound_ulps`; mostly none.
+
+        The columns are name, kind ("variable" or "constraint"), side, bound and moved_to.
+        """
+        from cobra_mp._interface._record import moved_bounds
+
+        return moved_bounds(getattr(self._answer, "record", None))
+
+
+# cobra looks an interface up again under the name that it derives from the module's.
+for _name in ("quad", cobra_solver.interface_to_str(__name__)):
+    cobra_solver.solvers[_name] = sys.modules[__name__]
