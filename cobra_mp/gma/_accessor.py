@@ -1,0 +1,304 @@
+"""`model.gma`."""
+
+from collections.abc import Iterable, Mapping
+from concurrent.futures import Executor
+from typing import Any
+
+import cobra
+import pandas as pd
+
+from cobra_mp._support.files import PathLike
+from cobra_mp.gma import _analysis, _editing, _notes, _optimize, _original, _scan, _table
+from cobra_mp.gma._design import Design, Designs
+from cobra_mp.gma._kinetics import read_kinetics
+from cobra_mp.gma._request import CONCENTRATION_RANGE, FOLD_CHANGE_RANGE, make_request
+
+_Range = tuple[float, float]
+
+
+class GmaAccessor:
+    """Power-law (generalized mass action) kinetics of a model, and strain design on them.
+
+    The kinetics are kept in the model's notes. Only the `set_...` calls, `read_table` and
+    `refine_basal_state` change them, and leaving ``with model:`` undoes that.
+    """
+
+    def __init__(self, model: cobra.Model) -> None:
+        self._model = model
+
+    def __repr__(self) -> str:
+        reactions = self._model.reactions
+        count = sum(_notes.RATE in reaction.notes for reaction in reactions)
+        return f"<model.gma: {count} of {len(reactions)} reactions have rates>"
+
+    def set_rate(
+        self,
+        reaction: Any,
+        rate_constant: float,
+        orders: Mapping[Any, float],
+        *,
+        enzyme: str | None = None,
+        reverse: tuple[float, Mapping[Any, float]] | None = None,
+    ) -> None:
+        """Give a reaction the rate ``rate_constant * prod(concentration ** order)``.
+
+        Parameters
+        ----------
+        reaction : str or cobra.Reaction
+        rate_constant : float
+            Positive.
+        orders : dict
+            Kinetic orders by metabolite; negative for an inhibitor.
+        enzyme : str, optional
+            Reactions that name one enzyme share its fold change. By default, the reaction's id.
+        reverse : (rate_constant, orders), optional
+            A second power law, which is subtracted.
+        """
+        _editing.set_rate(self._model, reaction, rate_constant, orders, enzyme, reverse)
+
+    def set_concentrations(
+        self,
+        concentrations: Mapping[Any, float],
+        *,
+        fixed: Iterable[Any] | None = None,
+        volumes: Mapping[Any, float] | None = None,
+    ) -> None:
+        """Set the basal state. Metabolites that the call does not name stay as they are.
+
+        Parameters
+        ----------
+        concentrations : dict
+            Positive, by metabolite.
+        fixed : list, optional
+            Metabolites that are held constant and need not balance. If it is given, the others in
+            `concentrations` are free.
+        volumes : dict, optional
+            By metabolite, the volume of its compartment; 1 by default. Rates are amounts per time.
+        """
+        _editing.set_concentrations(self._model, concentrations, fixed, volumes)
+
+    def set_rates_from_fluxes(
+        self,
+        fluxes: Any,
+        orders: Mapping[Any, Mapping[Any, float]],
+        *,
+        enzymes: Mapping[Any, str] | None = None,
+        reverse: Mapping[Any, tuple[float, Mapping[Any, float]]] | None = None,
+    ) -> None:
+        """Set rates whose constants give these fluxes at the concentrations already set.
+
+        Parameters
+        ----------
+        fluxes : cobra.Solution, Series or dict
+        orders : dict
+            For each reaction to set, its kinetic orders by metabolite.
+        enzymes : dict, optional
+            By reaction, as `enzyme` in `set_rate`.
+        reverse : dict, optional
+            For each reversible reaction, ``(reverse flux, orders)``. Its forward term then
+            carries the net flux plus the reverse flux.
+        """
+        _editing.set_rates_from_fluxes(self._model, fluxes, orders, enzymes, reverse)
+
+    def refine_basal_state(self) -> pd.DataFrame:
+        """Move the basal concentrations to the steady state, keeping the conserved moieties.
+
+        Returns
+        -------
+        pandas.DataFrame
+            The "given" and the "steady" concentrations.
+        """
+        return _editing.refine_basal_state(self._model)
+
+    def to_table(self, path: PathLike | None = None) -> pd.DataFrame:
+        """The kinetics as a table, which is also written to `path` as CSV or TSV if it is given."""
+        return _table.to_table(self._model, path)
+
+    def read_table(self, source: PathLike | pd.DataFrame, *, decimal: str | None = None) -> None:
+        """Set the kinetics of the reactions and metabolites in a table like that of `to_table`.
+
+        Parameters
+        ----------
+        source : path or pandas.DataFrame
+        decimal : "." or ",", optional
+            The decimal mark, for a file that leaves it in doubt.
+        """
+        _table.read_table(self._model, source, decimal)
+
+    @property
+    def approximated(self) -> tuple[str, ...]:
+        """The reactions whose power laws only approximate the laws that they were read from."""
+        return tuple(r.id for r in self._model.reactions if _notes.ORIGINAL_RATE in r.notes)
+
+    @property
+    def moieties(self) -> pd.DataFrame:
+        """The conserved sums of amounts, one in each row."""
+        network = read_kinetics(self._model, steady=False).network
+        return pd.DataFrame(network.moieties, columns=list(network.metabolites))
+
+    def steady_state(self, fold_changes: Any = None) -> _analysis.SteadyState:
+        """The steady state reached by changing enzymes gradually from the basal state.
+
+        Parameters
+        ----------
+        fold_changes : dict, Series or Design, optional
+            By enzyme. A design gives its own steady state, should there be several.
+        """
+        return _analysis.steady_state(read_kinetics(self._model), fold_changes)
+
+    def control_coefficients(self, fold_changes: Any = None) -> _analysis.ControlCoefficients:
+        """Flux and concentration control coefficients at the state that `steady_state` gives."""
+        return _analysis.control_coefficients(read_kinetics(self._model), fold_changes)
+
+    def simulate(
+        self,
+        t_span: _Range,
+        fold_changes: Any = None,
+        *,
+        initial: Mapping[Any, float] | None = None,
+        t_eval: Iterable[float] | None = None,
+        time_limit: float | None = None,
+    ) -> _analysis.TimeCourse:
+        """The time course after the enzymes change at the start of `t_span`.
+
+        Parameters
+        ----------
+        t_span : (start, end)
+        fold_changes : dict, Series or Design, optional
+        initial : dict, optional
+            Concentrations to start from in place of the basal ones.
+        t_eval : list of float, optional
+            The times to report; by default, the integrator's steps.
+        time_limit : float, optional
+            Seconds.
+        """
+        kinetics = read_kinetics(self._model, steady=False)
+        return _analysis.simulate(kinetics, t_span, fold_changes, initial, t_eval, time_limit)
+
+    def optimize(
+        self,
+        objective: Any = None,
+        *,
+        direction: str | None = None,
+        max_changes: int | None = None,
+        fold_change_range: _Range | Mapping[Any, _Range] = FOLD_CHANGE_RANGE,
+        concentration_range: _Range | Mapping[Any, _Range] = CONCENTRATION_RANGE,
+        enzymes: Iterable[Any] | None = None,
+        flux_limits: Mapping[Any, tuple[float | None, float | None]] | None = None,
+        stable: bool = False,
+        gap: float = 0.02,
+        method: str = "enzyme_branching",
+        solver: Any = None,
+        time_limit: float | None = None,
+        progress: bool | None = None,
+    ) -> Design:
+        """Find the best changes of enzyme levels, with a bound on every other choice.
+
+        Parameters
+        ----------
+        objective : reaction, Production, Concentration, or dict of weights on those, optional
+            By default, the model's objective.
+        direction : "max" or "min", optional
+            By default "max", or the model's direction if its objective is used.
+        max_changes : int, optional
+            The most enzymes that may change. None sets no limit.
+        fold_change_range : (low, high) or dict
+            A dict is by enzyme, with the key "*" for all others. An enzyme whose range leaves out
+            1 must change, and counts as a change.
+        concentration_range : (low, high) or dict
+            In multiples of the basal concentration; a dict is by metabolite.
+        enzymes : list, optional
+            The only enzymes that may change.
+        flux_limits : dict, optional
+            ``(low, high)`` by reaction, with None for no limit. The reactions' own bounds are
+            not imposed; linear constraints on fluxes that were added to the model are.
+        stable : bool
+            Return only a stable design. The bound still covers unstable ones, so the status is
+            "feasible" where the design does not come within the gap of it.
+        gap : float
+            The relative gap between design and bound at which the search stops.
+        method : "enzyme_branching", "spatial" or "outer_approximation"
+            The last two are the paper's, and much slower.
+        solver : optlang interface or its name, optional
+            By default, HiGHS.
+        time_limit : float, optional
+            Seconds. At the limit, and on Ctrl-C, the best design and bound so far are returned.
+        progress : bool, optional
+            Show a progress line; by default, in a terminal or notebook.
+
+        References
+        ----------
+        Pozo, Guillén-Gosálbez, Sorribas and Jiménez (2011). A spatial branch-and-bound framework
+        for the global optimization of kinetic models of metabolic networks. Ind. Eng. Chem. Res.
+        """
+        request = make_request(
+            self._model,
+            objective,
+            direction=direction,
+            max_changes=max_changes,
+            fold_change_range=fold_change_range,
+            concentration_range=concentration_range,
+            enzymes=enzymes,
+            flux_limits=flux_limits,
+            stable=stable,
+            gap=gap,
+            method=method,
+            solver=solver,
+            time_limit=time_limit,
+        )
+        design = _optimize.optimize(request, progress)
+        _optimize.warn_of_bounds(request, [design])
+        return design
+
+    def best_designs(
+        self, objective: Any = None, *, count: int = 3, progress: bool | None = None, **options: Any
+    ) -> Designs:
+        """The best few designs with different sets of enzymes.
+
+        Each is the best that does not change all the enzymes of an earlier one, and its bound
+        holds for those designs. The list is shorter than `count` where no more exist.
+
+        Parameters
+        ----------
+        objective, progress, **options
+            As in `optimize`. `time_limit` is for all the designs together.
+        count : int
+        """
+        request = make_request(self._model, objective, **options)
+        designs = _optimize.best_designs(request, count, progress)
+        _optimize.warn_of_bounds(request, designs)
+        return Designs(designs, ranked=True)
+
+    def scan(
+        self,
+        objectives: Any = None,
+        *,
+        max_changes: int | Iterable[int | None] | None,
+        processes: int | None = None,
+        executor: Executor | None = None,
+        progress: bool | None = None,
+        **options: Any,
+    ) -> Designs:
+        """The optimum for each objective and each limit on the number of changes.
+
+        A search that fails gets the status "failed" and its cause, and the others go on.
+
+        Parameters
+        ----------
+        objectives : objective or list of objectives, optional
+        max_changes : int or list of int
+        processes : int, optional
+            How many searches run at once; one by default.
+        executor : concurrent.futures.Executor, optional
+            Runs the searches in place of `processes`.
+        progress, **options
+            As in `optimize`. `time_limit` is for each search.
+        """
+        requests = _scan.requests_for(self._model, objectives, max_changes, options)
+        designs = _scan.scan(requests, processes, executor, progress)
+        _optimize.warn_of_bounds(requests[0], designs)
+        return Designs(designs)
+
+    def check_design(self, design: Design) -> _original.DesignCheck:
+        """What a design's fold changes give under the laws that `read_sbml` approximated."""
+        return _original.check_design(read_kinetics(self._model), design)

@@ -1,0 +1,145 @@
+"""Kinetic models for the tests, and checks of a design that use none of the package's numerics.
+
+A network is a dict in the form of the reference files: metabolites with basal concentrations, and
+reactions with a stoichiometry, a rate constant ("gamma"), orders and an enzyme.
+"""
+
+import math
+from functools import cache
+
+import cobra
+import numpy as np
+import pytest
+from scipy import linalg
+
+from tests.reference import reference_json
+
+REFERENCE_MODELS = (
+    "yeast_ethanol",
+    "trehalose_ssystem",
+    "teusink_net",
+    "teusink_split",
+    "purine",
+    "synthetic_1",
+    "synthetic_2",
+    "chassagnole_split",
+)
+REFERENCE_CASES = [f"{m}/ME={limit}" for m in REFERENCE_MODELS for limit in (1, 2, 3, 5, "all")]
+
+
+def basal_state(network):
+    fixed = {m["id"]: m["value"] for m in network.get("independent", [])}
+    return {m["id"]: m["basal"] for m in network["metabolites"]}, fixed
+
+
+def to_model(network):
+    free, fixed = basal_state(network)
+    model = cobra.Model(network.get("id", "network"))
+    model.add_metabolites([cobra.Metabolite(name, compartment="c") for name in {**free, **fixed}])
+    model.add_reactions([cobra.Reaction(r["id"]) for r in network["reactions"]])
+    for r in network["reactions"]:
+        model.reactions.get_by_id(r["id"]).add_metabolites(r["stoichiometry"])
+        model.gma.set_rate(
+            r["id"], r["gamma"], r["orders"], enzyme=r["enzyme"], reverse=r.get("reverse")
+        )
+    model.gma.set_concentrations({**free, **fixed}, fixed=list(fixed))
+    return model
+
+
+@cache
+def reference_network(name):
+    return reference_json(f"gma/models/{name}.json")
+
+
+@cache
+def reference_model(name):
+    """One copy for the whole run: change it only inside `with model:`."""
+    return to_model(reference_network(name))
+
+
+def reference_case(case_id):
+    """The case, and the keywords of `optimize` that pose it."""
+    case = next(c for c in reference_json("gma/reference.json")["cases"] if c["id"] == case_id)
+    return case, {
+        "objective": case["maximise_flux"],
+        "max_changes": case["max_changes"],
+        "fold_change_range": case["fold_change_bounds"],
+        "concentration_range": case["concentration_bounds_times_basal"],
+    }
+
+
+def _power_law(constant, orders, concentrations):
+    return constant * math.prod(concentrations[name] ** order for name, order in orders.items())
+
+
+def rates(network, concentrations, fold_changes):
+    """Each reaction's forward and reverse rate, as two arrays."""
+    pairs = []
+    for r in network["reactions"]:
+        fold, back = fold_changes.get(r["enzyme"], 1.0), r.get("reverse") or (0.0, {})
+        laws = ((r["gamma"], r["orders"]), back)
+        pairs.append([fold * _power_law(*law, concentrations) for law in laws])
+    return np.array(pairs).T
+
+
+def stoichiometry(network):
+    names = [m["id"] for m in network["metabolites"]]
+    return np.array([[r["stoichiometry"].get(m, 0) for r in network["reactions"]] for m in names])
+
+
+def assert_sound(network, design, max_changes, fold_change_range, concentration_range, **_):
+    """The design is steady, within its ranges and its limit, and keeps its moieties."""
+    free, fixed = basal_state(network)
+    folds, found = design.fold_changes, design.concentrations
+    forward, reverse = rates(network, {**dict(found), **fixed}, dict(folds))
+    matrix = stoichiometry(network)
+    turnover = np.abs(matrix) @ (forward + reverse) / 2
+    assert np.abs(matrix @ (forward - reverse) / turnover).max() < 1e-8
+    fluxes = design.fluxes[[r["id"] for r in network["reactions"]]].to_numpy()
+    assert (np.abs(fluxes - (forward - reverse)) <= 1e-9 * (forward + reverse)).all()
+    assert folds.between(*fold_change_range).all()
+    assert max_changes is None or (folds != 1).sum() <= max_changes
+    basal, new = np.array(list(free.values())), found[list(free)].to_numpy()
+    assert (new >= basal * concentration_range[0]).all()
+    assert (new <= basal * concentration_range[1]).all()
+    moieties = linalg.null_space(matrix.T.astype(float)).T
+    assert moieties @ new == pytest.approx(moieties @ basal, rel=1e-8, abs=1e-9)
+
+
+def random_network(seed, size=4):
+    """A branched chain with feedback. Some have reversible steps, a shared enzyme or a moiety."""
+    random = np.random.default_rng(seed)
+    names = [f"M{index}" for index in range(size)]
+    basal = {name: float(10 ** random.uniform(-1, 1)) for name in names}
+    flows, flux = [("uptake", {names[0]: 1}, 10.0)], 10.0
+    for index, name in enumerate(names[:-1]):
+        if random.random() < 0.6:
+            lost = flux * random.uniform(0.1, 0.5)
+            flows.append((f"drain{index}", {name: -1}, lost))
+            flux -= lost
+        flows.append((f"step{index}", {name: -1, names[index + 1]: 1}, flux))
+    flows.append(("product", {names[-1]: -1}, flux))
+    if random.random() < 0.5:
+        basal |= {"ATP": 2.0, "ADP": 0.5}
+        _, changes, charged = flows[random.integers(1, len(flows))]
+        changes |= {"ATP": -1, "ADP": 1}
+        flows.append(("recharge", {"ATP": 1, "ADP": -1}, charged))
+
+    def law(rate, substrates):
+        orders = {name: float(random.uniform(0.3, 1.2)) for name in substrates}
+        if random.random() < 0.4 or not orders:
+            orders.setdefault(str(random.choice(list(basal))), float(random.uniform(-0.8, 0.3)))
+        return rate / _power_law(1.0, orders, basal), orders
+
+    reactions = []
+    for name, changes, net in flows:
+        back = net * random.uniform(0.2, 4) if name[:4] == "step" and random.random() < 0.4 else 0
+        gamma, orders = law(net + back, [m for m, amount in changes.items() if amount < 0])
+        reverse = law(back, [m for m, amount in changes.items() if amount > 0]) if back else None
+        laws = {"gamma": gamma, "orders": orders, "reverse": reverse}
+        reactions.append({"id": name, "stoichiometry": changes, "enzyme": name, **laws})
+    if random.random() < 0.4:
+        first, second = random.choice(len(reactions), 2, replace=False)
+        reactions[second]["enzyme"] = reactions[first]["enzyme"]
+    metabolites = [{"id": name, "basal": value} for name, value in basal.items()]
+    return {"metabolites": metabolites, "reactions": reactions}
