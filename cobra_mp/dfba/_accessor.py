@@ -1,0 +1,85 @@
+"""`model.dfba`."""
+
+import inspect
+from collections.abc import Mapping
+from typing import Any
+
+from cobra_mp._support import checks
+from cobra_mp.dfba._reactor import Reactor
+from cobra_mp.dfba._run import Run
+from cobra_mp.dfba._strain import Strain
+from cobra_mp.errors import InputTypeError
+
+
+def _keywords(kind: type) -> list[str]:
+    parameters = inspect.signature(kind).parameters.values()
+    return [each.name for each in parameters if each.kind is each.KEYWORD_ONLY]
+
+
+_OF_STRAIN, _OF_REACTOR = _keywords(Strain), _keywords(Reactor)
+
+
+class DfbaAccessor:
+    """Dynamic FBA of one model. For several, see `cobra_mp.dfba.simulate_community`."""
+
+    def __init__(self, model: Any) -> None:
+        self._model = model
+
+    def simulate(
+        self,
+        t_span: tuple[float, float],
+        biomass: float,
+        medium: Mapping[Any, float],
+        kinetics: Mapping[Any, Any] | None = None,
+        *,
+        time_limit: float | None = None,
+        progress: bool | None = None,
+        **options: Any,
+    ) -> Run:
+        """Simulate a culture of the model in a well-mixed reactor.
+
+        Parameters
+        ----------
+        t_span : (start, end)
+            In hours.
+        biomass : float
+            At the start, in gDW/L.
+        medium : dict
+            The first concentration of each tracked substance, in mmol/L, by exchange id. List
+            products with 0. Other exchanges keep the model's bounds.
+        kinetics : dict, optional
+            The most that can be taken up of each, in mmol/gDW/h: a `MichaelisMenten`, or a
+            function of (t, y). Without it, the model's own limit holds while the substance lasts.
+        time_limit : float, optional
+            In seconds.
+        progress : bool, optional
+            By default, shown in a terminal or notebook.
+        objectives, bounds, knockouts, exchanges, growth, on_infeasible, death_rate
+            See `cobra_mp.dfba.Strain`.
+        held, volume, feeds, dilution_rate, inflow, boluses, gas_transfer, units, molar_masses
+            See `cobra_mp.dfba.Reactor`.
+        t_eval, breakpoints, events, method, rtol, atol, max_step
+            See `cobra_mp.dfba.integrate`.
+
+        Returns
+        -------
+        Run
+        """
+        reactor = self.reactor(t_span, biomass, medium, kinetics, **options)
+        return reactor.simulate(time_limit=time_limit, progress=progress)
+
+    def reactor(
+        self,
+        t_span: tuple[float, float],
+        biomass: float,
+        medium: Mapping[Any, float],
+        kinetics: Mapping[Any, Any] | None = None,
+        **options: Any,
+    ) -> Reactor:
+        """The `Reactor` that `simulate` would run, for envelopes, sweeps and fits."""
+        known = _OF_STRAIN + _OF_REACTOR
+        for name in options:
+            if name not in known:
+                raise InputTypeError(str(checks.unknown_id(name, known, "dfba", "argument")))
+        own = {name: options.pop(name) for name in _OF_STRAIN if name in options}
+        return Reactor(Strain(self._model, biomass, kinetics, **own), t_span, medium, **options)

@@ -1,0 +1,112 @@
+"""An organism's fluxes over a run: a few affine maps, and the bounds that they are applied to."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from cobra_mp.dfba._metabolism import Dormancy
+from cobra_mp.dfba._pieces import Pieces
+from cobra_mp.dfba._region import FluxMap
+from cobra_mp.lp._types import Floats
+
+NO_MAP = -1
+
+
+@dataclass(frozen=True)
+class Activity:
+    """The share of a starving population that is active: the least of some ratios, within 0 to 1.
+
+    Were it all or nothing, a trickle of substrate would wake the population and starve it again
+    without end. Across a thin layer, just as many cells are active as the trickle maintains.
+    """
+
+    numerators: Floats
+    denominators: Floats
+
+    def ratios(self, point: Floats) -> Floats:
+        return self.numerators @ point / np.maximum(self.denominators @ point, 1e-300)
+
+    def share(self, point: Floats) -> float:
+        return min(max(float(self.ratios(point).min()), 0.0), 1.0)
+
+    def margins(self, level: float) -> Floats:
+        """Rows that are negative where a ratio is below the level."""
+        return self.numerators - level * self.denominators
+
+
+@dataclass(frozen=True)
+class Phase:
+    """A stretch of time with one basis, or with none."""
+
+    start: float
+    flux_map: int
+    activity: Activity | None = None
+
+
+@dataclass(frozen=True)
+class History:
+    reaction_ids: tuple[str, ...]
+    bounds: Pieces
+    """The moving bounds. With 1 put before them, they are the point that the maps take."""
+    maps: tuple[FluxMap, ...]
+    phases: tuple[Phase, ...]
+    dormancy: Dormancy | None
+
+    def fluxes(self, times: Floats) -> Floats:
+        """A row for each time: NaN if the run never had a solution."""
+        if not self.phases:
+            return np.full((times.size, len(self.reaction_ids)), np.nan)
+        result = np.zeros((times.size, len(self.reaction_ids)))
+        points = np.hstack([np.ones((times.size, 1)), self.bounds.at(times)])
+        starts = np.array([phase.start for phase in self.phases])
+        places = np.maximum(starts.searchsorted(times, side="right") - 1, 0)
+        shares = np.zeros(times.size)
+        for place in np.unique(places):
+            phase, rows = self.phases[place], np.flatnonzero(places == place)
+            if phase.flux_map == NO_MAP:
+                continue
+            flux_map, activity = self.maps[phase.flux_map], phase.activity
+            shares[rows] = 1.0 if activity is None else [activity.share(p) for p in points[rows]]
+            # Term by term, since a matrix product rounds differently for different shapes.
+            terms = zip(points[rows].T, flux_map.coefficients.T, strict=True)
+            fluxes = sum(np.outer(entry, coefficients) for entry, coefficients in terms)
+            result[np.ix_(rows, flux_map.reactions)] = shares[rows, None] * fluxes
+        if self.dormancy is not None:
+            result[:, self.dormancy.growth] -= (1 - shares) * self.dormancy.death_rate
+        return result + 0.0
+
+
+def compact_history(
+    reaction_ids: tuple[str, ...],
+    points: Pieces,
+    maps: list[FluxMap],
+    phases: list[Phase],
+    dormancy: Dormancy | None,
+) -> History:
+    """A history without the bounds that never moved or never mattered."""
+    first = points.values[0, 0]
+    moved = (points.values != first).any(axis=(0, 1))
+    used = np.zeros(first.size, dtype=bool)
+    for flux_map in maps:
+        used |= flux_map.coefficients.any(axis=0)
+    for phase in phases:
+        if phase.activity is not None:
+            used |= phase.activity.numerators.any(axis=0)
+    kept = np.flatnonzero(moved & used)
+
+    def folded(rows: Floats) -> Floats:
+        return np.column_stack([rows[:, ~moved] @ first[~moved], rows[:, kept]])
+
+    def folded_phase(phase: Phase) -> Phase:
+        if phase.activity is None:
+            return phase
+        ratio = folded(phase.activity.numerators), folded(phase.activity.denominators)
+        return Phase(phase.start, phase.flux_map, Activity(*ratio))
+
+    return History(
+        reaction_ids,
+        points.with_values(points.values[:, :, kept]),
+        tuple(FluxMap(flux_map.reactions, folded(flux_map.coefficients)) for flux_map in maps),
+        tuple(map(folded_phase, phases)),
+        dormancy,
+    )

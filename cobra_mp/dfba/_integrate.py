@@ -1,0 +1,268 @@
+"""`integrate`: any ODE system with organisms in it."""
+
+from collections import Counter
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from cobra_mp._support import checks
+from cobra_mp._support.budget import Deadline, Progress
+from cobra_mp.dfba._callbacks import CallbackError, State
+from cobra_mp.dfba._equations import RightHandSide, System
+from cobra_mp.dfba._events import named_events
+from cobra_mp.dfba._log import Stop, clock, warn
+from cobra_mp.dfba._metabolism import by_id
+from cobra_mp.dfba._organism import Organism
+from cobra_mp.dfba._run import Run
+from cobra_mp.dfba._simulation import Simulation
+from cobra_mp.dfba._stepper import METHODS, Accuracy
+from cobra_mp.dfba._tolerances import ABSOLUTE_TOLERANCE, BIOMASS_TOLERANCE, RELATIVE_TOLERANCE
+from cobra_mp.dfba._uniqueness import open_fluxes
+from cobra_mp.errors import InputError, InputTypeError
+from cobra_mp.lp._types import Floats
+
+_DEFAULT_ROWS = 201
+# No step is longer than this share of the time span, so the bounds are looked at hundreds of times.
+_LONGEST_STEP = 1 / 64
+# scipy's own limit, a hundred times the rounding of a double.
+_TIGHTEST_RTOL = 100 * np.finfo(float).eps
+_COUNTERS = (
+    "steps",
+    "rhs_calls",
+    "restarts",
+    "solves",
+    "basis_changes",
+    "bases",
+    "bases_reused",
+    "pivots",
+    "lp_solves",
+)
+
+
+def integrate(
+    rhs: RightHandSide,
+    t_span: tuple[float, float],
+    initial: Mapping[str, float],
+    organisms: Mapping[str, Organism],
+    *,
+    breakpoints: Iterable[float] | None = None,
+    t_eval: ArrayLike | None = None,
+    events: Any = None,
+    method: str = "LSODA",
+    rtol: float = RELATIVE_TOLERANCE,
+    atol: float | Mapping[str, float] | None = None,
+    max_step: float | None = None,
+    units: Mapping[str, str] | None = None,
+    time_limit: float | None = None,
+    progress: bool | None = None,
+) -> Run:
+    """Integrate ODEs whose right-hand side reads the fluxes of one or more organisms.
+
+    Parameters
+    ----------
+    rhs : callable
+        ``rhs(t, y, v)`` returns a dict of the derivative of each state. `y` is a dict of the
+        states, and ``v[organism][reaction]`` is a flux.
+    t_span : (start, end)
+        In hours.
+    initial : dict
+        The states' names and first values.
+    organisms : dict of Organism
+    breakpoints : list of float, optional
+        Times at which a bound or a derivative jumps.
+    t_eval : list of float, optional
+        The times in the result's tables. By default, 201 from the start to the stop.
+    events : Event, function, or a list or dict of them, optional
+        A function of (t, y) may carry `terminal` and `direction`, as for scipy's `solve_ivp`.
+    method : "LSODA", "BDF", "Radau", "DOP853", "RK45" or "RK23"
+        Where LSODA fails, BDF takes over until the next change of the dynamics.
+    rtol : float
+    atol : float, or a dict of them by state, optional
+        By default 1e-12, and less for a state that starts small.
+    max_step : float, optional
+        By default a 64th of the time span.
+    units : dict, optional
+        The unit of each state, for tables and plots.
+    time_limit : float, optional
+        In seconds.
+    progress : bool, optional
+        By default, shown in a terminal or notebook.
+
+    Returns
+    -------
+    Run
+
+    References
+    ----------
+    S. M. Harwood, K. Höffner and P. I. Barton (2016). Efficient solution of ordinary differential
+    equations with a parametric lexicographic linear program embedded. Numerische Mathematik 133,
+    623-653.
+    """
+    if not callable(rhs):
+        raise InputTypeError(f"rhs must be a function of (t, y, v), not {type(rhs).__name__}.")
+    span = checks.number_range(t_span, "t_span")
+    states = {
+        name: checks.number(value, f"initial[{name!r}]")
+        for name, value in by_id(initial, "initial").items()
+    }
+    if not states:
+        raise InputError("initial is empty. Give the name and first value of each state.")
+    physiologies = {}
+    for name, organism in by_id(organisms, "organisms").items():
+        if not isinstance(organism, Organism):
+            raise InputTypeError(
+                f"organisms[{name!r}] must be an Organism, not {type(organism).__name__}."
+            )
+        physiologies[name] = organism._physiology
+    given_units = by_id(units, "units")
+    for name in given_units:
+        checks.look_up(name, states, "units", "state")
+    jumps = time_list(breakpoints, "breakpoints").tolist()
+    system = System(rhs, span, states, physiologies, jumps, named_events(events))
+    request = Request(
+        checked_accuracy(states, span, method, rtol, atol, max_step, {}),
+        output_times(t_eval, span),
+        {name: str(given_units.get(name, "")) for name in states},
+        {},
+    )
+    return run_system(system, request, time_limit, progress)
+
+
+@dataclass(frozen=True)
+class Request:
+    """How a system is to be integrated and reported."""
+
+    accuracy: Accuracy
+    times: Floats | None
+    units: Mapping[str, str]
+    molar_masses: Mapping[str, float]
+
+
+def time_list(times: Any, argument: str) -> Floats:
+    if times is None:
+        return np.zeros(0)
+    if isinstance(times, Iterable) and not isinstance(times, str | np.ndarray):
+        times = list(times)
+    return np.array(
+        [checks.number(time, f"Each of {argument}") for time in np.ravel(times).tolist()]
+    )
+
+
+def output_times(t_eval: ArrayLike | None, span: tuple[float, float]) -> Floats | None:
+    if t_eval is None:
+        return None
+    times = time_list(t_eval, "t_eval")
+    # np.arange overshoots its end by rounding.
+    rounding = 1e-12 * max(abs(span[0]), abs(span[1]))
+    for time in times[(times < span[0] - rounding) | (times > span[1] + rounding)][:1]:
+        raise InputError(f"t_eval holds {time:g}, outside t_span ({span[0]:g}, {span[1]:g}).")
+    if (np.diff(times) < 0).any():
+        raise InputError("t_eval must be in rising order.")
+    return np.clip(times, *span)
+
+
+def checked_accuracy(
+    states: State,
+    span: tuple[float, float],
+    method: Any,
+    rtol: Any,
+    atol: Any,
+    max_step: Any,
+    default_atol: Mapping[str, float],
+) -> Accuracy:
+    rtol = checks.positive(rtol, "rtol")
+    if not _TIGHTEST_RTOL <= rtol < 1:
+        raise InputError(f"rtol must be from {_TIGHTEST_RTOL:.2g} up to 1, not {rtol:g}.")
+    if atol is None or hasattr(atol, "items"):
+        by_state = {
+            name: min(default_atol.get(name, ABSOLUTE_TOLERANCE), _own_tolerance(value))
+            for name, value in states.items()
+        }
+        for name, value in by_id(atol, "atol").items():
+            checks.look_up(name, states, "atol", "state")
+            by_state[name] = checks.positive(value, f"atol[{name!r}]")
+    else:
+        by_state = dict.fromkeys(states, checks.positive(atol, "atol"))
+    if max_step is None:
+        max_step = _LONGEST_STEP * (span[1] - span[0])
+    return Accuracy(
+        checks.one_of(method, METHODS, "method"),
+        rtol,
+        np.array(list(by_state.values())),
+        min(checks.positive(max_step, "max_step", finite=False), span[1] - span[0]),
+    )
+
+
+def _own_tolerance(first: float) -> float:
+    """An absolute tolerance that keeps the digits of a small inoculum."""
+    return max(RELATIVE_TOLERANCE * abs(first), BIOMASS_TOLERANCE) if first else ABSOLUTE_TOLERANCE
+
+
+def run_system(
+    system: System, request: Request, time_limit: float | None, progress: bool | None
+) -> Run:
+    start, end = system.t_span
+    with Progress(progress, "Dynamic FBA", end - start) as bar:
+        simulation = Simulation(system, request.accuracy, Deadline(time_limit), bar)
+        try:
+            simulation.run()
+        except Stop as stop:
+            return _result(simulation, request, stop.status, stop.message)
+        except KeyboardInterrupt:
+            return _result(simulation, request, "interrupted", "")
+        except CallbackError as error:
+            error.run = _result(simulation, request, "failed", str(error))
+            raise
+    return _result(simulation, request, "completed", f"The run reached {clock(end)}.")
+
+
+def _result(simulation: Simulation, request: Request, status: str, message: str) -> Run:
+    samples, members = simulation.trajectory(), simulation.members
+    start, stop_time = samples.starts[0], float(samples.starts[-1])
+    if status == "interrupted":
+        message = f"The run was interrupted at {clock(stop_time)}."
+    else:
+        _warn_of_open_fluxes(simulation)
+    dormant = [member.name for member in members if member.is_dormant]
+    if dormant:
+        message += f" Dormant at the end: {checks.listed(dormant)}."
+    if request.times is None:
+        times = np.unique(np.linspace(start, stop_time, _DEFAULT_ROWS))
+    else:
+        times = request.times[request.times <= stop_time]
+    totals = sum((member.journey.counters for member in members), Counter(simulation.counters))
+    totals["bases"] = sum(len(member.regions) for member in members)
+    counters = {name: totals[name] for name in _COUNTERS}
+    if len(members) > 1:
+        counters |= {f"solves of {m.name}": m.journey.counters["solves"] for m in members}
+    return Run(
+        status=status,
+        message=message,
+        times=times,
+        trajectory=samples.with_values(samples.values[:, :, : len(request.units)].copy()),
+        units=request.units,
+        histories={member.name: member.history(samples) for member in members},
+        log=simulation.log,
+        counters=counters,
+        molar_masses=request.molar_masses,
+    )
+
+
+def _warn_of_open_fluxes(simulation: Simulation) -> None:
+    for member in simulation.members:
+        if set(member.reader.read.values()) <= member.physiology.settled:
+            continue
+        found = open_fluxes(member, simulation.trajectory())
+        if found:
+            ranges = (
+                f"{name} (from {low:.6g} to {high:.6g} at {clock(time)})"
+                for name, (time, low, high) in found.items()
+            )
+            warn(
+                f"rhs reads fluxes of {member.name} that its objectives leave open, so they are "
+                f"not unique: {checks.listed(ranges, 5)}. The run took the solution of least total "
+                "flux. Add them to objectives= to choose."
+            )

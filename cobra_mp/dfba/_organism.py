@@ -1,0 +1,113 @@
+"""`Organism`: a model, its objectives, and the bounds that move."""
+
+import copy
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+from cobra_mp._support import display
+from cobra_mp.dfba._callbacks import State, bound_pair
+from cobra_mp.dfba._metabolism import Metabolism, Physiology, by_id, dormancy, settled_reactions
+from cobra_mp.dfba._network import Side
+
+BoundPair = tuple[float | None, float | None]
+BoundFunction = Callable[[float, State], BoundPair]
+
+
+class Organism:
+    """A cobra model as a part of an ODE system, for `integrate`.
+
+    The model is read once, here. It is not changed, and later changes to it have no effect.
+
+    Parameters
+    ----------
+    model : cobra.Model
+    objectives : list of (reaction, "max" or "min"), optional
+        Optimised in turn; by default the model's own objective alone. List every flux that the
+        equations read. A dict of reactions and weights may stand for a reaction.
+    bounds : dict, optional
+        For each reaction, a function of the time and a dict of the states that returns
+        (lower, upper), or a constant pair. None keeps the model's own bound.
+    on_infeasible : "stop" or "dormant", optional
+        Whether an infeasible LP ends the run, or sets the organism's fluxes to zero until it is
+        feasible again. The default is "stop", unless there is a death rate.
+    death_rate : float
+        Per hour. While the organism is dormant, its growth flux is minus this.
+    growth : reaction, optional
+        The growth reaction, if the objectives do not show it.
+    """
+
+    def __init__(
+        self,
+        model: Any,
+        objectives: Sequence[tuple[Any, str]] | None = None,
+        bounds: Mapping[Any, BoundFunction | BoundPair] | None = None,
+        *,
+        on_infeasible: str | None = None,
+        death_rate: float = 0.0,
+        growth: Any = None,
+    ) -> None:
+        metabolism = self._metabolism = Metabolism(model)
+        levels = self._objectives = metabolism.objectives(objectives)
+        if growth is not None:
+            metabolism.index(growth, "growth")
+        self._dormancy = dormancy(
+            on_infeasible, death_rate, lambda: metabolism.growth_reaction(growth, levels)
+        )
+        self._set_bounds(by_id(bounds, "bounds"))
+
+    def with_bounds(self, bounds: Mapping[Any, BoundFunction | BoundPair]) -> "Organism":
+        """A copy with these entries of `bounds` replaced.
+
+        The model is not read again. If only functions are replaced by functions, the two organisms
+        share the bases that either finds, which makes sweeps quick.
+        """
+        organism = copy.copy(self)
+        organism._set_bounds(self._bounds | by_id(bounds, "bounds"))
+        return organism
+
+    def _set_bounds(self, bounds: dict[str, Any]) -> None:
+        metabolism = self._metabolism
+        functions, moving, fixed = [], [], {}
+        for name, given in bounds.items():
+            reaction = metabolism.index(name, "bounds")
+            sides = Side(reaction, False), Side(reaction, True)
+            if callable(given):
+                functions.append((given, metabolism.own_bounds(reaction), name))
+                moving += sides
+            else:
+                pair = metabolism.fixed_bounds(reaction, given, metabolism.own_bounds(reaction))
+                fixed.update(zip(sides, pair, strict=True))
+        self._bounds = bounds
+        self._physiology = Physiology(
+            metabolism,
+            metabolism.atlas(self._objectives, moving, fixed),
+            _MovingBounds(functions),
+            settled_reactions(self._objectives),
+            self._dormancy,
+            crossed_bounds_are_error=True,
+        )
+
+    def _facts(self) -> dict[str, object]:
+        return {
+            "model": self._metabolism.model.program.name,
+            "reactions": len(self._metabolism.reaction_ids),
+            "objectives": len(self._objectives),
+            "bounds": len(self._bounds),
+        }
+
+    def __repr__(self) -> str:
+        return display.text_summary("Organism", self._facts())
+
+    def _repr_html_(self) -> str:
+        return display.html_summary("Organism", self._facts())
+
+
+class _MovingBounds:
+    def __init__(self, functions: list[tuple[BoundFunction, tuple[float, float], str]]) -> None:
+        self._functions = functions
+
+    def __call__(self, time: float, state: State) -> list[float]:
+        point = [1.0]
+        for function, own, name in self._functions:
+            point += bound_pair(function(time, state), own, name, time)
+        return point

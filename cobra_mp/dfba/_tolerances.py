@@ -1,0 +1,72 @@
+"""The tolerances of dynamic FBA, and why each has its value."""
+
+# The integrator's defaults. Where a substrate runs out, its relative error is the error in all that
+# was consumed, divided by the little that is left, so four digits there need nine on the way.
+RELATIVE_TOLERANCE = 1e-9
+ABSOLUTE_TOLERANCE = 1e-12
+# A substrate's absolute tolerance is at most this share of its Km, which keeps the noise in its
+# uptake this small too.
+KM_SHARE = 1e-8
+# Far less than one cell in a litre, so that a population that nearly washed out regrows on time.
+BIOMASS_TOLERANCE = 1e-20
+
+# The paper's delta: how far a flux may pass its bound before the basis is changed. A new basis must
+# be feasible to half of it, so that every basis lasts a while. HiGHS works to a tenth of it.
+DELTA = 1e-9
+# Rounding in a margin, relative to its coefficients. It adds to DELTA, where those are huge.
+MARGIN_ROUNDING = 1e-13
+
+# Entries of a tableau below this are rounding. Real ones go down to products of two biomass
+# coefficients, about 1e-10.
+TABLEAU_NOISE = 1e-11
+# A reduced cost that a pivot shrinks by this factor has cancelled, and is zero.
+CANCELLATION = 1e-9
+# A reduced cost of the wrong sign up to this size is taken as zero. It is the default dual
+# tolerance of LP solvers. Anything larger has the LP solved afresh.
+WRONG_SIGN = 1e-7
+# A pivot is computed from its row and from its column. If the two differ by more, or a mass balance
+# is off by more relative to its largest term, the factors have decayed.
+PIVOT_AGREEMENT = 1e-7
+BALANCE_RESIDUAL = 1e-11
+
+# Stands for an infinite moving bound: far beyond any flux, and still safe to multiply.
+NO_BOUND = 1e12
+# Beyond any amount, and low enough that a callback can take its tenth power without overflow.
+LARGEST_STATE = 1e30
+
+# A state's accumulated error, in multiples of the error allowed in one step. A trajectory that is
+# infeasible by less than this is on the edge of feasibility, and goes on.
+ACCUMULATED_ERROR = 100.0
+# A bound that jumps would make that allowance as large as the jump. So it is capped at this
+# multiple of the integrator's tolerance, and at this share of the bound.
+EDGE_CAP, EDGE_SHARE = 1e4, 1e-2
+
+# A dormant organism wakes across a layer, whose width is this multiple of rtol times the demand it
+# could not meet. The layer must be wide beside the integrator's noise, and beside the steps of its
+# difference Jacobian (1e-8).
+WAKING_WIDTH, WAKING_WIDTH_RANGE = 1e4, (1e-6, 1e-2)
+
+# A piece of the trajectory is halved while its highest terms exceed this multiple of the
+# integrator's tolerance. Those terms overstate its error about a hundredfold.
+PIECE_ERROR = 100.0
+
+# Two bases that give a flux to within this, relative to its coefficients, give the same flux.
+SAME_FLUX = 1e-11
+# A flux that can move by more than this among the optima is open. It is cobra's own tolerance, ten
+# times over.
+OPEN_FLUX = 1e-6
+# Growth per hour that counts as none: a doubling time of eight decades.
+NO_GROWTH = 1e-6
+
+# Uptake with no law that vanishes at zero is limited to this many times the concentration, in
+# L/gDW/h. A typical uptake of 10 then stops within the last 1e-5 mmol/L, and the integrator's
+# noise in the concentration moves the flux by only 1e-6.
+CLEARANCE = 1e6
+
+# The relative step of a fit's difference quotients: the square root of the error in a run.
+DIFFERENCE_STEP = 1e-4
+# A fit ends when its sum of squares or its parameters change by less: a few times a run's error.
+FIT_TOLERANCE = 1e-8
+# Difference quotients have about three digits at worst. A combination of parameters whose effect is
+# smaller than this, relative to the largest, is not determined by the data.
+UNDETERMINED = 1e-4
