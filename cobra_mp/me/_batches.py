@@ -63,7 +63,7 @@ def flux_ranges(
     step = _REACTIONS_PER_BATCH
     batches = [columns[start : start + step] for start in range(0, len(columns), step)]
     outcomes = resources.run("Flux variability", _ranges, (program, basis, precision), batches)
-    rows = []
+    rows: list[dict[str, Any]] = []
     for batch, outcome in zip(batches, outcomes, strict=True):
         failure = _unfinished(outcome)
         rows += outcome.value if failure is None else [failure] * len(batch)
@@ -100,7 +100,7 @@ def growth_rates(
     with Progress(resources.progress, "Growth of the unchanged model") as bar:
         base = GrowthSearch(family, unchanged, settings, resources.deadline, bar).run()
     start = (base.bracket, base.solution.basis) if base.solution is not None else ()
-    outcomes = (
+    outcomes: list[Any] = (
         [base.status] * len(conditions)
         if base.status == "interrupted"
         else resources.run(

@@ -9,6 +9,7 @@ import math
 import numbers
 import re
 from collections.abc import Callable, Collection, Sequence
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -96,8 +97,9 @@ class Formulas:
 def _plain_number(entry: Any, describe: Callable[[int], str], position: int) -> float:
     if type(entry) is float:
         return entry
-    if isinstance(entry, numbers.Real) and not isinstance(entry, bool) and abs(entry) < 1e308:
-        return float(entry)
+    if isinstance(entry, numbers.Real) and not isinstance(entry, bool):
+        with suppress(OverflowError):
+            return float(entry)
     raise InputError(f"{describe(position)} is {str(entry)[:40]}: no number and no expression.")
 
 

@@ -7,7 +7,7 @@ from cobra_mp._support import checks
 from cobra_mp.errors import InputError
 from cobra_mp.me._family import Description
 
-_KINDS = {list: "a list", dict: "an object", str: "text"}
+_KINDS: dict[type, str] = {list: "a list", dict: "an object", str: "text"}
 
 
 def is_me_document(document: Any) -> bool:

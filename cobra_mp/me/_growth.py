@@ -21,6 +21,9 @@ from cobra_mp.quad._solver import PreciseSolver
 _FIRST_GUESS = 0.25
 # Where to cut the bracket: in the middle, and to either side if the LP there cannot be decided.
 _CUTS = (0.5, 0.4, 0.7)
+# An extrapolated rate is tried this share of the way short, so that its LP is feasible and gives a
+# better line.
+_SHORTFALL = 0.01
 
 
 @dataclass(frozen=True)
@@ -90,7 +93,12 @@ class _StoppedError(Exception):
 
 
 class GrowthSearch:
-    """Steps outwards from a guess until the answer is bracketed, and then bisects."""
+    """Steps outwards from a guess until the answer is bracketed, and then narrows the bracket.
+
+    An ME model's objective, its spare protein, falls to zero at the highest growth rate. So a line
+    through the last two optima suggests where to look, with bisection as the safeguard. Either way
+    an end of the bracket moves only on a proof.
+    """
 
     def __init__(
         self,
@@ -107,13 +115,14 @@ class GrowthSearch:
         self._low = self._high = math.nan
         self._feasible: Outcome | None = None
         self._infeasible: Outcome | None = None
+        self._optima: list[tuple[float, float]] = []
         self._steps: list[tuple[float, str, int]] = []
 
     def run(self, bracket: tuple[float, float] | None = None, basis: Basis | None = None) -> Growth:
         """Search. A `bracket` and a `basis` from a like model are tried first."""
         self._start = basis
         try:
-            status = self._enclose(bracket) or self._bisect()
+            status = self._enclose(bracket) or self._narrow()
         except _StoppedError as stop:
             status = stop.args[0]
         except KeyboardInterrupt:
@@ -150,14 +159,33 @@ class GrowthSearch:
             factor *= 2
         return None
 
-    def _bisect(self) -> str:
+    def _narrow(self) -> str:
+        last_distance = math.inf
         while self._high - self._low > self._settings.tolerance:
             cuts = [self._low + share * (self._high - self._low) for share in _CUTS]
+            distance = self._distance_to_zero()
+            if distance < min(self._high - self._low, last_distance / 2):
+                cuts.insert(0, self._aim(distance))
+                last_distance = distance
             inside = [cut for cut in cuts if self._low < cut < self._high]
             if not inside:
                 break
             self._decide_one(*inside)
         return "optimal"
+
+    def _distance_to_zero(self) -> float:
+        """How far above the bracket's lower end the objective would vanish."""
+        if len(self._optima) < 2:
+            return math.inf
+        (earlier, before), (latest, now) = self._optima[-2:]
+        return (latest - earlier) * now / (before - now) if 0 < now < before else math.inf
+
+    def _aim(self, distance: float) -> float:
+        """Leave the limit mid-way in the last bracket: LPs right beside it are the hardest."""
+        tolerance = self._settings.tolerance
+        if distance < 0.6 * tolerance:
+            return self._low + 0.9 * tolerance
+        return self._low + distance - max(_SHORTFALL * distance, 0.45 * tolerance)
 
     def _decide_one(self, *rates: float) -> None:
         """Move an end of the bracket to the first of `rates` whose LP can be decided."""
@@ -170,11 +198,12 @@ class GrowthSearch:
             self._steps.append((rate, status, 0 if outcome is None else outcome.pivots))
             if status == "time_limit":
                 raise _StoppedError(status)
-            if status == "infeasible":
+            if outcome is None or status == "infeasible":
                 self._high, self._infeasible = rate, outcome
                 return
             if status in ("optimal", "unbounded"):
                 self._low, self._feasible = rate, outcome
+                self._optima.append((rate, abs(outcome.objective_value)))
                 return
         raise _StoppedError("numeric")
 

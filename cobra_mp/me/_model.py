@@ -244,7 +244,8 @@ class MEModel:
             old_low, old_high = changes.get(column, (None, None))
             changes[column] = (old_low if low is None else low, old_high if high is None else high)
         lower, upper = self._constant_bounds(changes)
-        for column in np.flatnonzero((lower > upper) | (lower == math.inf) | (upper == -math.inf)):
+        empty = (lower > upper) | (lower == math.inf) | (upper == -math.inf)
+        for column in np.flatnonzero(empty).tolist():
             raise InputError(
                 f"No flux of {self.reaction_ids[column]!r} would lie within its bounds, "
                 f"{lower[column]} and {upper[column]}. Set both with set_bounds."
