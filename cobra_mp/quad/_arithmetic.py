@@ -34,14 +34,15 @@ class PreciseProblem:
         cost_sizes = problem.cost.parts()[1][costly] + exponents[costly]
         span = sum(
             int(np.ptp(found))
-            for found in (matrix.entry_sizes + shifts, bound_sizes, cost_sizes)
+            for found in (matrix.entries.sizes[matrix.codes] + shifts, bound_sizes, cost_sizes)
             if found.size
         )
         self.zero_bits = (SIMPLEX_ZERO_BITS + span) * (strength or 1)
 
         with self.context():
             self.zero = gmpy2.mpq(0) if self.is_exact else gmpy2.exp2(-self.zero_bits)
-            entries = self.numbers(Rationals(matrix.entries, equations.denominator), shifts)
+            exact = Rationals(matrix.entries.values[matrix.codes], equations.denominator)
+            entries = self.numbers(exact, shifts)
             pairs = list(zip(matrix.columns.tolist(), entries, strict=True))
             starts = np.searchsorted(matrix.rows, np.arange(equations.variables + 1)).tolist()
             self.columns = [pairs[start:end] for start, end in pairwise(starts)]

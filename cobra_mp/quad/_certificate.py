@@ -11,7 +11,7 @@ import gmpy2
 import numpy as np
 
 from cobra_mp.lp._basis import Basis
-from cobra_mp.quad._equations import IntegerMatrix
+from cobra_mp.quad._integer_matrix import IntegerMatrix
 from cobra_mp.quad._problem import Bounds, Problem
 from cobra_mp.quad._rationals import Integers, Rationals, size_of, sizes
 from cobra_mp.quad._tolerances import RAY_MARGIN_BITS

@@ -4,24 +4,29 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cobra_mp.lp._basis import Basis
+from cobra_mp.lp._basis import BASIC, Basis
 from cobra_mp.lp._highs import HighsSolver
 from cobra_mp.lp._types import Floats, Indices
 from cobra_mp.quad._effort import Effort
 from cobra_mp.quad._equations import Equations
-from cobra_mp.quad._problem import Bounds, Problem
+from cobra_mp.quad._problem import Problem
 from cobra_mp.quad._rationals import Rationals, scaled_floats
 from cobra_mp.quad._tolerances import (
+    DOUBLE_TOLERANCE,
     FAR_BOUND_BITS,
-    FIRST_TOLERANCE,
+    FIRST_MAGNIFICATION_BITS,
     LARGEST_COST_BITS,
     LARGEST_ROW_COST_BITS,
     ORDINARY_BITS,
-    ZOOM_TOLERANCE,
 )
 from cobra_mp.quad._vertex import Vertex
 
-_DUAL_SIMPLEX, _PRIMAL_SIMPLEX = 1, 4
+DM, RT = 4, 0
+_FITTING_SIMPLEX, _DUAL_SIMPLEX, _PRIMAL_SIMPLEX = 0, 1, 4
+_ENTRIES_WORTH_PRESOLVING = 5_000
+# HiGHS's numbers for the presolve rules that are left out. The search for dependent equations has
+# a time limit, so its result varies, and the others take many times the solve on ME models.
+_SLOW_PRESOLVE_RULES = (10, 11, 12, 13, 17)
 # Below this many entries HiGHS ends so soon that Ctrl-C can wait for it.
 _ENTRIES_WORTH_INTERRUPTING = 25_000
 
@@ -51,6 +56,11 @@ class DoubleSolver:
         nothing = np.zeros(equations.variables)
         self._cost = nothing[: equations.columns]
         self._highs = HighsSolver(self._cost, self._matrix, nothing, nothing)
+        self._highs.set_tolerance(DOUBLE_TOLERANCE)
+        self._highs.set_options(
+            simplex_scale_strategy=0,
+            presolve_rule_off=sum(1 << rule for rule in _SLOW_PRESOLVE_RULES),
+        )
         self._basis: Basis | None = None
         self.magnification = Magnification(0, 0)
         """That of the last call of `start`."""
@@ -61,15 +71,21 @@ class DoubleSolver:
         lower, upper = (_scaled(side, -exponents) for side in problem.bounds.sides)
         cost = _scaled(problem.cost, exponents)
         typical = _typical(np.concatenate([lower[1][lower[0] != 0], upper[1][upper[0] != 0]]))
+        # The wider the entries range, the further the values that matter lie below the bounds.
+        primal = min(FIRST_MAGNIFICATION_BITS, self._equations.spread // 2)
         self.magnification = Magnification(
-            -typical if abs(typical) > ORDINARY_BITS else 0, -_typical(cost[1][cost[0] != 0])
+            primal - (typical if abs(typical) > ORDINARY_BITS else 0),
+            DM - _typical(cost[1][cost[0] != 0]),
         )
-        self._pose(problem.bounds, lower, upper, cost, self.magnification)
-        self._highs.set_tolerance(FIRST_TOLERANCE)
-        guess = self._run(problem, basis, _DUAL_SIMPLEX, "double_pivots", effort)
-        if guess.status in ("iteration_limit", "numeric") and basis is None:
+        self._pose(problem, basis, lower, upper, cost, self.magnification)
+        if basis is not None:
+            return self._run(problem, basis, _FITTING_SIMPLEX, "double_pivots", effort)
+        if self._matrix.nnz > _ENTRIES_WORTH_PRESOLVING:
             guess = self._run(problem, None, _DUAL_SIMPLEX, "double_pivots", effort, presolve=True)
-        return guess
+            # Presolve leaves a basis only at an optimum.
+            if guess.status == "optimal":
+                return guess
+        return self._run(problem, None, _DUAL_SIMPLEX, "double_pivots", effort)
 
     def values(self) -> Floats:
         """HiGHS's own values of the columns, straight after `start`."""
@@ -87,7 +103,11 @@ class DoubleSolver:
         there stays in view. After failures, other settings are tried.
         """
         problem, exponents = vertex.problem, self._equations.exponents
-        values, violations = vertex.primal.values, vertex.primal.violations
+        values, violations = vertex.primal.values, vertex.primal.violations.copy()
+        if problem.idle_bound is not None:
+            variable, sign = problem.idle_bound
+            if violations[variable] == sign and not problem.bounds.fixed[variable]:
+                violations[variable] = 0
         unit = values.denominator // problem.bounds.denominator
         lower, upper = (
             _scaled(_gaps(side, values, unit), -exponents) for side in problem.bounds.sides
@@ -96,23 +116,23 @@ class DoubleSolver:
         beyond = np.concatenate([lower[1][violations < 0], upper[1][violations > 0]])
         primal = -int(beyond.max()) if beyond.size else previous.primal
         dual = -int(cost[1][vertex.improving].max()) if vertex.improving.any() else previous.dual
-        retreat = 8 * (failures // 2)
+        retreat = 8 * (failures // 2) + RT
         magnification = Magnification(primal - retreat, dual - retreat)
-        self._pose(problem.bounds, lower, upper, cost, magnification)
-        self._highs.set_tolerance(ZOOM_TOLERANCE)
-        method = _PRIMAL_SIMPLEX if vertex.is_feasible == (failures % 2 == 0) else _DUAL_SIMPLEX
+        self._pose(problem, vertex.basis, lower, upper, cost, magnification)
+        method = _DUAL_SIMPLEX if bool(beyond.size) == (failures % 2 == 0) else _PRIMAL_SIMPLEX
         vertex.effort.count("zooms")
         return self._run(problem, vertex.basis, method, "zoom_pivots", vertex.effort), magnification
 
     def _pose(
         self,
-        bounds: Bounds,
+        problem: Problem,
+        basis: Basis | None,
         lower: tuple[Floats, Indices],
         upper: tuple[Floats, Indices],
         cost: tuple[Floats, Indices],
         magnification: Magnification,
     ) -> None:
-        sides = []
+        bounds, sides = problem.bounds, []
         for (fractions, exponents), exists, sign in (
             (lower, bounds.has_lower, -1),
             (upper, bounds.has_upper, 1),
@@ -121,6 +141,12 @@ class DoubleSolver:
             far = (exponents > FAR_BOUND_BITS) & (fractions * sign > 0)
             side = scaled_floats(fractions, exponents, FAR_BOUND_BITS)
             sides.append(np.where(exists & ~far, side, sign * np.inf))
+        if problem.idle_bound is not None:
+            # Without it, a problem that is barely infeasible has an optimum just beyond it. That is
+            # far easier to find than a ray, and its duals are one.
+            variable, sign = problem.idle_bound
+            if not bounds.fixed[variable] and (basis is None or basis.status[variable] == BASIC):
+                sides[sign > 0][variable] = sign * np.inf
         self._highs.set_all_bounds(np.minimum(*sides), sides[1])
 
         # HiGHS has no costs on rows, so these go to the columns. A fixed row's cost is a constant.
@@ -152,17 +178,20 @@ class DoubleSolver:
         self._basis = None
         highs.set_options(simplex_strategy=method, presolve="on" if presolve else "off")
         before = highs.iterations
+        limit = 1000 + (3 if basis is None else 1) * equations.variables
         status = highs.solve(
             effort.deadline.remaining,
-            1000 + (3 if basis is None else 1) * equations.variables,
+            limit,
             interruptible=self._matrix.nnz > _ENTRIES_WORTH_INTERRUPTING,
         )
         found = highs.basis()
-        effort.count(counter, highs.iterations - before)
+        # After a failure HiGHS's count can be anything.
+        pivots = highs.iterations - before
+        effort.count(counter, pivots if pivots <= limit else 0)
         if found is None:
             return Guess(status, basis or problem.slack_basis())
         self._basis = problem.bounds.fitted(found)
-        if status == "infeasible" and method == _DUAL_SIMPLEX and not presolve:
+        if status == "infeasible" and method != _PRIMAL_SIMPLEX and not presolve:
             return Guess(status, self._basis, self._culprit(found))
         return Guess(status, self._basis)
 

@@ -11,7 +11,7 @@ from cobra_mp._support import checks
 from cobra_mp.lp._program import LinearProgram
 from cobra_mp.lp._types import Floats, Mask
 from cobra_mp.quad._outcome import Outcome
-from cobra_mp.quad._rationals import as_float, decimal_parts, decimal_value
+from cobra_mp.quad._rationals import as_float, decimal_value
 from cobra_mp.quad._tolerances import COMPUTED_DIGITS, DECISIVE_SHARE, DOUBLE_NOISE, LAST_DIGIT
 
 
@@ -83,5 +83,4 @@ def _explaining(
 
 
 def _are_computed(numbers: Floats) -> Mask:
-    digits = (str(abs(decimal_parts(number)[0])).rstrip("0") for number in numbers.tolist())
-    return np.array([len(text) >= COMPUTED_DIGITS for text in digits], dtype=bool)
+    return np.array([float(f"{x:.{COMPUTED_DIGITS - 1}g}") != x for x in numbers], dtype=bool)

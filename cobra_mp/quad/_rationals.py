@@ -3,8 +3,9 @@
 Integers in object arrays are quicker than gmpy2's floats, never round, and need no context.
 """
 
+import decimal
 import math
-from functools import cached_property, lru_cache
+from functools import cached_property
 from typing import Any
 
 import gmpy2
@@ -30,11 +31,18 @@ class Rationals:
     @classmethod
     def from_decimals(cls, values: Floats) -> "Rationals":
         """Each finite double as the shortest decimal that rounds to it."""
-        distinct, positions = np.unique(values, return_inverse=True)
-        decimals = [decimal_parts(value) for value in distinct.tolist()]
-        least = min(0, min((exponent for _, exponent in decimals), default=0))
-        numerators = [digits * _power_of_ten(exponent - least) for digits, exponent in decimals]
-        return cls(np.array(numerators, dtype=object)[positions], _power_of_ten(-least))
+        support = np.flatnonzero(values)
+        distinct, positions = np.unique(values[support], return_inverse=True)
+        # A double has at most 17 significant digits, which tells how many places are enough.
+        places = max(0, 17 - math.floor(math.log10(np.abs(distinct).min(initial=1.0))))
+        shift = decimal.Context(prec=17, Emin=-1000, Emax=1000).scaleb
+        whole = [
+            int(shift(text, places)) for text in map(decimal.Decimal, map(repr, distinct.tolist()))
+        ]
+        common = math.gcd(10**places, *whole)
+        numerators = zeros(len(values))
+        numerators[support] = (np.array(whole, dtype=object) // common)[positions]
+        return cls(numerators, 10**places // common)
 
     def __len__(self) -> int:
         return len(self.numerators)
@@ -89,24 +97,9 @@ class Rationals:
         return fractions, exponents
 
 
-@lru_cache(maxsize=2**16)
-def decimal_parts(value: float) -> tuple[int, int]:
-    """The digits of the shortest decimal for `value`, and their exponent of 10."""
-    mantissa, _, exponent = repr(value).partition("e")
-    whole, _, fraction = mantissa.partition(".")
-    fraction = fraction.rstrip("0")
-    return int(whole + fraction), int(exponent or 0) - len(fraction)
-
-
 def decimal_value(value: float) -> Any:
     """The shortest decimal for `value`, as an mpq."""
-    digits, exponent = decimal_parts(value)
-    return digits * gmpy2.mpq(10) ** exponent
-
-
-@lru_cache(maxsize=1024)
-def _power_of_ten(exponent: int) -> int:
-    return 10**exponent
+    return gmpy2.mpq(*decimal.Decimal(repr(value)).as_integer_ratio())
 
 
 def _parts(integers: Integers) -> tuple[Floats, Indices]:

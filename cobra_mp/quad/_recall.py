@@ -26,6 +26,12 @@ class RecentOptima:
         same_objective = [o for o in self._outcomes if _same_objective(o.program, outcome.program)]
         self._outcomes = [outcome, *same_objective[: _MOST_REMEMBERED - 1]]
 
+    def nearest_basis(self, program: LinearProgram) -> Basis | None:
+        """That of the optimum which breaks the fewest of the program's bounds."""
+        if not (self._outcomes and _same_objective(self._outcomes[0].program, program)):
+            return None
+        return min(self._outcomes, key=lambda outcome: _distance(program, outcome)).basis
+
     def still_optimal(self, program: LinearProgram, counters: Mapping[str, int]) -> Outcome | None:
         if not (self._outcomes and _same_objective(self._outcomes[0].program, program)):
             return None
@@ -53,6 +59,15 @@ def _same_objective(first: LinearProgram, second: LinearProgram) -> bool:
     return (first.sense, first.offset) == (second.sense, second.offset) and (
         first.cost is second.cost or np.array_equal(first.cost, second.cost)
     )
+
+
+def _distance(program: LinearProgram, optimum: Outcome) -> int:
+    """How many variables have to move: beyond a bound, or left behind by one that held them."""
+    assert optimum.values is not None and optimum.basis
+    values, lower, upper = optimum.values.floats(), program._lower, program._upper
+    left_behind = (optimum.basis.status != BASIC) & (values != lower) & (values != upper)
+    released = (optimum.program._lower == optimum.program._upper) & (lower != upper)
+    return np.count_nonzero((values < lower) | (values > upper) | left_behind | released)
 
 
 def _basis_for(program: LinearProgram, optimum: Outcome) -> Basis | None:

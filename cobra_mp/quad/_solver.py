@@ -63,8 +63,8 @@ class PreciseSolver:
         offset = sign * decimal_value(self.program.offset)
         dqq = Dqq(problem, offset, sign, self._bits, effort)
         try:
-            start = self.basis and problem.bounds.fitted(self.basis)
-            certificate = dqq.run(double, start, self._factors)
+            start = self._recent.nearest_basis(self.program) or self.basis
+            certificate = dqq.run(double, start and problem.bounds.fitted(start), self._factors)
             status = "numeric" if certificate is None else certificate.status
         except OutOfTimeError:
             certificate, status = None, "time_limit"

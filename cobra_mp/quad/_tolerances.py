@@ -31,13 +31,15 @@ MOST_LOOKS = 64
 
 # --- Double precision -----------------------------------------------------------------------------
 
-# Step D only has to come near. HiGHS stalls on ME models when it is asked for its tightest.
-FIRST_TOLERANCE = 1e-7
-ZOOM_TOLERANCE = 1e-7
+# HiGHS's own default. Its tolerances go no lower than 1e-10, so the problem is magnified instead.
+DOUBLE_TOLERANCE = 1e-7
+# The most that step D magnifies values. Less leaves ME models thousands of pivots short, and more
+# brings the rounding of a flux of 1000 near the tolerance.
+FIRST_MAGNIFICATION_BITS = 15
 # Bounds and costs whose typical scaled size is beyond 2 to this power are brought back to 1.
 ORDINARY_BITS = 12
 # A bound this far away in a zoom is left out, since adding it to a violation would erase that.
-FAR_BOUND_BITS = 50
+FAR_BOUND_BITS = 30
 # Larger reduced costs are cut to this in a zoom. They still keep their variables at their bounds.
 LARGEST_COST_BITS = 30
 # A row's dual passes through the matrix into the costs, where its rounding must stay harmless.

@@ -48,13 +48,16 @@ class ZoomSearch:
         may_be_unbounded = True
         while True:
             for vertex, guess in self._zooms_from(vertex, guess):  # noqa: B020
-                if guess.status == "infeasible" and guess.culprit is not None:
-                    claim = self._blame(vertex, guess.culprit)
-                    if claim is not None:
-                        return claim
                 if vertex.is_optimal:
                     return Claim("optimal", vertex)
                 if not vertex.is_feasible:
+                    if guess.culprit is not None:
+                        claim = self._blame(vertex, guess.culprit)
+                    else:
+                        # The duals are a ray once their objective is beyond what the bounds allow.
+                        claim = self._infeasibility(vertex)
+                    if claim is not None:
+                        return claim
                     if "infeasible" in guess.status or "unbounded" in guess.status:
                         break
                 elif may_be_unbounded and "unbounded" in guess.status:
