@@ -4,15 +4,40 @@ Importing this package gives every `cobra.Model` the calls `solve`, `mp.partitio
 and `gma.optimize`, and registers the solver "quad".
 """
 
-from importlib import import_module as _import_module
-from typing import Any as _Any
+import importlib as _importlib
+import typing as _typing
 
 from cobra_mp import accessors as _accessors
+from cobra_mp import errors, quad_interface
+from cobra_mp._loading import load
 from cobra_mp.errors import CobraMPError, CobraMPWarning
 from cobra_mp.lp import LinearProgram
 
+if _typing.TYPE_CHECKING:
+    from cobra_mp import dfba, gma, me, parametric, quad
+    from cobra_mp.dfba import MichaelisMenten, Organism
+    from cobra_mp.parametric import Parameter, partition
+    from cobra_mp.quad import solve
+
 __version__ = "0.1.0"
-__all__ = ["CobraMPError", "CobraMPWarning", "LinearProgram"]
+__all__ = [
+    "CobraMPError",
+    "CobraMPWarning",
+    "LinearProgram",
+    "MichaelisMenten",
+    "Organism",
+    "Parameter",
+    "dfba",
+    "errors",
+    "gma",
+    "load",
+    "me",
+    "parametric",
+    "partition",
+    "quad",
+    "quad_interface",
+    "solve",
+]
 
 # Imported on first use, which keeps `import cobra_mp` quick.
 _PACKAGES = ("dfba", "gma", "me", "parametric", "quad")
@@ -20,18 +45,21 @@ _HOMES = {
     "MichaelisMenten": "dfba",
     "Organism": "dfba",
     "Parameter": "parametric",
-    "load": "_loading",
     "partition": "parametric",
     "solve": "quad",
 }
 
 
-def __getattr__(name: str) -> _Any:
+def __getattr__(name: str) -> _typing.Any:
     if name in _PACKAGES:
-        return _import_module(f"{__name__}.{name}")
+        return _importlib.import_module(f"{__name__}.{name}")
     if name in _HOMES:
-        return getattr(_import_module(f"{__name__}.{_HOMES[name]}"), name)
+        return getattr(_importlib.import_module(f"{__name__}.{_HOMES[name]}"), name)
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})
 
 
 _accessors._install()

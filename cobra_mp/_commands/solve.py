@@ -1,0 +1,123 @@
+"""The `solve` command: a model file in, a checked answer with all its digits out."""
+
+import argparse
+import csv
+import io
+import json
+from pathlib import Path
+from typing import Any
+
+import cobra
+
+import cobra_mp
+from cobra_mp._support import display, files
+from cobra_mp.errors import InputError, MissingFileError
+
+_EXIT_CODES = {
+    "optimal": 0,
+    "infeasible": 3,
+    "unbounded": 4,
+    "beyond_range": 4,
+    "time_limit": 5,
+    "numeric": 6,
+    "interrupted": 130,
+}
+_VECTORS = ("primal", "reduced_costs", "dual")
+
+
+def add_command(commands: Any) -> None:
+    parser = commands.add_parser(
+        "solve",
+        help="solve a model file in high precision",
+        description="Solve an SBML, cobra JSON, MPS or ME JSON file, which may be gzipped.",
+        epilog="Exit codes: 0 optimal, 2 bad input, 3 infeasible, 4 unbounded, 5 time limit, "
+        "6 numeric, 130 interrupted.",
+    )
+    parser.add_argument("file", type=Path, metavar="FILE")
+    parser.add_argument(
+        "--precision",
+        default="quad",
+        type=lambda text: int(text) if text.isdecimal() else text,
+        help="double, quad (the default), exact, or a number of bits",
+    )
+    parser.add_argument(
+        "-o", "--output", type=Path, metavar="PATH", help="write the result as .csv or .json"
+    )
+    parser.add_argument("--time-limit", type=float, metavar="SECONDS")
+    growth = parser.add_argument_group("ME models").add_mutually_exclusive_group()
+    growth.add_argument(
+        "--growth-rate", type=float, metavar="MU", help="solve at this rate, with no search"
+    )
+    growth.add_argument(
+        "--tolerance", type=float, help="the widest bracket of the growth rate (default 1e-6)"
+    )
+    parser.set_defaults(run=_run)
+
+
+def _run(options: argparse.Namespace) -> int:
+    from cobra_mp._commands.model_files import read_model_file
+    from cobra_mp.quad._precision import bits_of
+
+    bits_of(options.precision)
+    writer = None if options.output is None else _writer_for(options.output, options.file)
+    facts, solution = _solve(read_model_file(options.file), options)
+    for name, value in facts.items():
+        print(f"{name}: {value}")
+    if writer is not None:
+        vectors = {
+            name: {key: str(value) for key, value in getattr(solution, name).items()}
+            for name in (_VECTORS if solution is not None else ())
+        }
+        files.write_text(options.output, writer(facts, vectors))
+    return _EXIT_CODES[facts["status"]]
+
+
+def _solve(problem: Any, options: argparse.Namespace) -> tuple[dict[str, str], Any]:
+    """The result's headline facts as text, and its precise solution if it has one."""
+    settings = {"precision": options.precision, "time_limit": options.time_limit}
+    if isinstance(problem, cobra_mp.me.MEModel):
+        if options.growth_rate is None:
+            tolerance = () if options.tolerance is None else (options.tolerance,)
+            growth = problem.maximize_growth(*tolerance, **settings)
+            return {
+                "status": growth.status,
+                "growth_rate": repr(growth.growth_rate),
+                "feasible_at": repr(growth.bracket[0]),
+                "infeasible_at": repr(growth.bracket[1]),
+                "message": growth.message,
+            }, growth.solution
+        problem = problem.at(options.growth_rate)
+    elif options.growth_rate is not None or options.tolerance is not None:
+        raise InputError(f"--growth-rate and --tolerance need an ME model; {options.file} is none.")
+    if isinstance(problem, cobra.Model):
+        solution = problem.solve(**settings).precise
+    else:
+        solution = cobra_mp.solve(problem, **settings)
+    facts = {"status": solution.status, "objective_value": str(solution.objective_value)}
+    return facts | {"message": solution.message}, solution
+
+
+def _writer_for(output: Path, source: Path) -> Any:
+    """Checked before the solve, which may be long."""
+    name = output.name.lower().removesuffix(".gz")
+    if not name.endswith((".csv", ".json")):
+        raise InputError(f"--output must end in .csv or .json, with or without .gz, not {output}.")
+    if not output.parent.is_dir():
+        raise MissingFileError(f"--output: there is no folder {output.parent}.")
+    if output.exists() and source.exists() and output.samefile(source):
+        raise InputError(f"--output would overwrite the model, {source}.")
+    return _as_csv if name.endswith(".csv") else _as_json
+
+
+def _as_json(facts: dict[str, str], vectors: dict[str, dict[str, str]]) -> str:
+    return json.dumps(facts | vectors, indent=1) + "\n"
+
+
+def _as_csv(facts: dict[str, str], vectors: dict[str, dict[str, str]]) -> str:
+    text = io.StringIO()
+    writer = csv.writer(text, lineterminator="\n")
+    writer.writerow(["quantity", "id", "value"])
+    writer.writerows([name, "", value] for name, value in facts.items() if name != "message")
+    for name, vector in vectors.items():
+        writer.writerows([name, display.csv_cell(key), value] for key, value in vector.items())
+    return text.getvalue()

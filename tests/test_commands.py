@@ -1,0 +1,95 @@
+import csv
+import gzip
+import json
+import os
+import subprocess
+import sys
+from fractions import Fraction
+from pathlib import Path
+
+import cobra
+import pytest
+
+import cobra_mp
+from cobra_mp.__main__ import _main as main
+from tests.me import toy_cell
+
+
+@pytest.fixture
+def mps(tmp_path):
+    def write(row_bounds=(None, 1), column_bounds=(0, None)):
+        lp = cobra_mp.LinearProgram([1], [[3]], row_bounds, column_bounds, "max", column_ids=["=x"])
+        lp.write_mps(tmp_path / "a third.mps.gz")
+        return str(tmp_path / "a third.mps.gz")
+
+    return write
+
+
+def test_the_demo_runs_from_any_folder(tmp_path):
+    environment = os.environ | {"PYTHONPATH": str(Path(cobra_mp.__file__).parents[1])}
+    command = [sys.executable, "-m", "cobra_mp", "demo"]
+    done = subprocess.run(command, cwd=tmp_path, env=environment, capture_output=True, text=True)
+    assert (done.returncode, done.stderr) == (0, "")
+    assert "0.98237181272697938445467738" in done.stdout
+    assert "6 phases" in done.stdout and "False" not in done.stdout
+    assert len(list(tmp_path.glob("cobra_mp_demo/*.png"))) == 4
+
+
+@pytest.mark.parametrize(("precision", "error"), [("quad", 1e-33), ("300", 1e-89), ("exact", 0)])
+def test_results_keep_all_digits(mps, tmp_path, precision, error):
+    for name in ("out.json", "out.csv"):
+        assert main(["solve", mps(), "--precision", precision, "-o", str(tmp_path / name)]) == 0
+    result = json.loads((tmp_path / "out.json").read_text())
+    for value in (result["objective_value"], result["primal"]["=x"], result["dual"]["R0"]):
+        assert abs(Fraction(value) - Fraction(1, 3)) <= error
+    rows = list(csv.reader((tmp_path / "out.csv").read_text().splitlines()))
+    assert ["primal", "'=x", result["primal"]["=x"]] in rows
+
+
+def test_exit_codes_tell_the_status(mps, capsys):
+    assert main(["solve", mps(column_bounds=(1, 2))]) == 3
+    assert "status: infeasible" in capsys.readouterr().out
+    assert main(["solve", mps(row_bounds=(0, None))]) == 4
+    assert main(["solve", str(toy_cell.PATH), "--time-limit", "0"]) == 5
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
+def test_sbml_and_json_models_by_content(textbook, tmp_path, capsys, encoding):
+    sbml = gzip.decompress((Path(cobra.__file__).parent / "data" / "textbook.xml.gz").read_bytes())
+    for text in (sbml.decode(), cobra.io.to_json(textbook)):
+        (tmp_path / "model").write_bytes(text.replace("\n", "\r\n").encode(encoding))
+        assert main(["solve", str(tmp_path / "model")]) == 0
+        assert "objective_value: 0.873921506968430406724118395" in capsys.readouterr().out
+
+
+def test_an_me_model_is_searched_or_solved_at_one_rate(tmp_path):
+    output = tmp_path / "growth.json"
+    assert main(["solve", str(toy_cell.PATH), "--tolerance", "1e-9", "-o", str(output)]) == 0
+    expected = cobra_mp.me.read(toy_cell.PATH).maximize_growth(1e-9).growth_rate
+    assert float(json.loads(output.read_text())["growth_rate"]) == expected
+    assert main(["solve", str(toy_cell.PATH), "--growth-rate", "0.1"]) == 0
+    assert main(["solve", str(toy_cell.PATH), "--growth-rate", "4"]) == 3
+
+
+@pytest.mark.parametrize(
+    ("content", "options", "message"),
+    [
+        (None, [], "Cannot read"),
+        ("a shopping list", [], "not an MPS file"),
+        ("<html/>", [], "not SBML"),
+        ('{"a": 1}', [], "not a cobra model in JSON"),
+        ("[1]", [], "not a cobra model in JSON"),
+        ("", ["--precision", "single"], "precision"),
+        ("", ["-o", "result.xlsx"], "must end in .csv or .json"),
+        ("", ["-o", "nowhere/result.csv"], "no folder"),
+        ("", ["-o", "model.json"], "would overwrite"),
+    ],
+)
+def test_bad_input_exits_with_2_and_one_message(
+    tmp_path, monkeypatch, capsys, content, options, message
+):
+    monkeypatch.chdir(tmp_path)
+    if content is not None:
+        Path("model.json").write_text(content)
+    assert main(["solve", "model.json", *options]) == 2
+    assert message in capsys.readouterr().err
