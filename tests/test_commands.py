@@ -75,7 +75,7 @@ def test_an_me_model_is_searched_or_solved_at_one_rate(tmp_path):
     ("content", "options", "message"),
     [
         (None, [], "Cannot read"),
-        ("a shopping list", [], "not an MPS file"),
+        ("a shopping list", [], "not JSON"),
         ("<html/>", [], "not SBML"),
         ('{"a": 1}', [], "not a cobra model in JSON"),
         ("[1]", [], "not a cobra model in JSON"),

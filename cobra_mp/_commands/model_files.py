@@ -27,7 +27,7 @@ def read_model_file(path: files.PathLike) -> Any:
     first = text.lstrip()[:1]
     if first == "<":
         return _through_cobra(cobra.io.read_sbml_model, files.parse_xml(text, path), path, "SBML")
-    if first not in ("{", "["):
+    if first not in ("{", "[") and ".json" not in map(str.lower, files.as_path(path).suffixes):
         return parse_mps(text, path)
     document = files.parse_json(text, path)
     if is_me_document(document):

@@ -95,6 +95,8 @@ class ProgramFamily:
             row, column, value = entries[position]
             metabolite = self.blank.row_ids[row]
             raise InputError(f"The coefficient of {metabolite!r} in {ids[column]!r} is {value}.")
+        for position in np.flatnonzero(~(self._cost.varies | np.isfinite(self._cost.at(1.0)))):
+            raise InputError(f"The cost of {ids[position]!r} is not a finite number.")
         fixed = ~(self.lower.varies | self.upper.varies)
         for position in np.flatnonzero(fixed & ~(self.lower.at(1.0) <= self.upper.at(1.0))):
             raise InputError(f"The bounds of {ids[position]!r} are reversed or NaN.")

@@ -40,6 +40,8 @@ class _Fields:
 
     def get(self, key: str, kind: type = object, default: Any = ...) -> Any:
         value = self._values.get(key, default)
+        if value is None and kind is not object:
+            value = default
         if value is ...:
             raise InputError(f"{self.owner} has no {key!r}.")
         if not isinstance(value, kind):

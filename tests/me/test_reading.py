@@ -119,6 +119,7 @@ def test_what_is_no_me_model_is_refused(textbook):
         ({"triplets": [[0, -1, 1]]}, "Triplet 0"),
         ({"c": [1]}, "'c' must have an entry for each"),
         ({"ub": [-20] * 10}, "'EX_glc_e' are reversed"),
+        ({"c": [float("nan")] * 10}, "cost of 'EX_glc_e' is not a finite number"),
         ({"sense": "up"}, "sense"),
     ],
 )
