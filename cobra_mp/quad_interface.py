@@ -74,8 +74,8 @@ class Configuration(_binding.Configuration):
     bound_ulps = setting(
         "bound_ulps",
         _check_bound_ulps,
-        "By how many units in the last place non-zero bounds may give way if the problem is "
-        "otherwise infeasible. 0 keeps every bound exact.",
+        "By how many units in the last place non-zero bounds may move, where they seem to be "
+        "rounded results. 0 keeps every bound exact.",
     )
 
 
@@ -137,9 +137,10 @@ class Model(_binding.Model):
 
     @property
     def moved_bounds(self) -> pd.DataFrame:
-        """The bounds that the last solution lies beyond, by at most `bound_ulps`; mostly none.
+        """The bounds that moved in the last solve, by at most `bound_ulps`; mostly none.
 
-        The columns are name, kind ("variable" or "constraint"), side, bound and moved_to.
+        The columns are name, kind ("variable" or "constraint"), side, bound and limit. The
+        bound came to lie between the last two.
         """
         from cobra_mp._interface._record import moved_bounds
 

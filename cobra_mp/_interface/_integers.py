@@ -143,7 +143,7 @@ class IntegerSearch:
         in_cut = np.flatnonzero((fall | rise) & ~inside)
         if in_cut.size:
             signs = np.where(rise[in_cut], 1.0, -1.0)
-            _add_cut(part, integers[in_cut], signs, 1 + signs @ assignment[in_cut])
+            _add_cut(part, integers[in_cut], signs, 1 + float(signs @ assignment[in_cut]))
             self._open.append(part)
 
     def _confirm_unbounded(self, deadline: Deadline) -> PreciseAnswer:

@@ -4,7 +4,6 @@ import math
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from fractions import Fraction
 from functools import cached_property
 from typing import Any
 
@@ -12,19 +11,21 @@ import gmpy2
 import numpy as np
 import pandas as pd
 
+from cobra_mp._interface._halves import netted
 from cobra_mp._interface._rounded_bounds import Bounds
 from cobra_mp.lp import Basis, LinearProgram
 from cobra_mp.lp._binding._answer import Answer
 from cobra_mp.lp._binding._problem import Layout
 from cobra_mp.quad import PreciseSolution
 from cobra_mp.quad._outcome import Outcome
+from cobra_mp.quad._rationals import decimal_value
 from cobra_mp.quad._solver import PreciseSolver
 
 _REVERSE_HALF = re.compile(r"(.+)_reverse_[0-9a-f]{5}")
 
 
 class Record:
-    """One LP solve. The bounds of `program` are wider than those `asked` for if they gave way."""
+    """One LP solve. The bounds of `program` differ from those `asked` for if rounded ones moved."""
 
     def __init__(
         self,
@@ -48,7 +49,7 @@ class Record:
         """Where the digits were not kept, the basis gives them again."""
         solver = PreciseSolver(self.program, self.precision)
         solver.update(self.program, self.basis)
-        return solver.solve()
+        return netted(solver.solve())
 
     @cached_property
     def solution(self) -> PreciseSolution:
@@ -70,24 +71,25 @@ def unsolved(
 
 
 def moved_bounds(record: Record | None) -> pd.DataFrame:
-    """The bounds asked for that the solution lies beyond."""
-    rows = [] if record is None else [*_moved(record, "lower"), *_moved(record, "upper")]
-    return pd.DataFrame(rows, columns=["name", "kind", "side", "bound", "moved_to"])
+    """The bounds that the solution needs moved, each with the farthest that it could go."""
+    rows = [] if record is None else [*_moved(record, 0), *_moved(record, 1)]
+    return pd.DataFrame(rows, columns=["name", "kind", "side", "bound", "limit"])
 
 
-def _moved(record: Record, side: str) -> Iterator[tuple[str, str, str, float, float]]:
-    program = record.program
-    sign, asked, used = (
-        (-1, record.asked[0], program._lower)
-        if side == "lower"
-        else (1, record.asked[1], program._upper)
-    )
+def _moved(record: Record, side: int) -> Iterator[tuple[str, str, str, float, float]]:
+    program, asked, other = record.program, record.asked, 1 - side
+    used, inwards = (program._lower, program._upper), 1 - 2 * side
     names = program.column_ids + program.row_ids
-    for index in np.flatnonzero(asked != used).tolist():
-        values, bound = record.outcome.values, asked.item(index)
-        if values is not None and sign * (values[index] - gmpy2.mpq(Fraction(repr(bound)))) > 0:
-            kind = "variable" if index < program.shape[1] else "constraint"
-            yield names[index], kind, side, bound, used.item(index)
+    # On a face, the opposite bound has come in to say how far inwards this one may go.
+    for limits, direction, candidates in (
+        (used[side], -inwards, inwards * used[side] < inwards * asked[side]),
+        (used[other], inwards, inwards * used[other] < inwards * asked[other]),
+    ):
+        for index in np.flatnonzero(candidates & (limits != asked[side])).tolist():
+            values, bound = record.outcome.values, asked[side].item(index)
+            if values is not None and direction * (values[index] - decimal_value(bound)) > 0:
+                kind = "variable" if index < program.shape[1] else "constraint"
+                yield names[index], kind, ("lower", "upper")[side], bound, limits.item(index)
 
 
 def net_fluxes(solution: PreciseSolution) -> pd.Series:

@@ -17,7 +17,7 @@ def widened(bounds: Bounds, ulps: int, held: Mask, *, typed_too: bool) -> Bounds
     """The bounds moved outwards, but for zeros and those of the variables that are `held`."""
     lower, upper = (
         np.where(
-            held | (False if typed_too else _looks_typed(side)), side, _stepped(side, towards, ulps)
+            held | (False if typed_too else looks_typed(side)), side, stepped(side, towards, ulps)
         )
         for side, towards in zip(bounds, (-np.inf, np.inf), strict=True)
     )
@@ -28,7 +28,7 @@ def same(first: Bounds, second: Bounds) -> bool:
     return np.array_equal(first[0], second[0]) and np.array_equal(first[1], second[1])
 
 
-def _stepped(bounds: Floats, towards: float, ulps: int) -> Floats:
+def stepped(bounds: Floats, towards: float, ulps: int) -> Floats:
     for _ in range(ulps):
         with np.errstate(over="ignore", under="ignore"):
             step = np.nextafter(bounds, towards)
@@ -37,7 +37,7 @@ def _stepped(bounds: Floats, towards: float, ulps: int) -> Floats:
     return bounds
 
 
-def _looks_typed(bounds: Floats) -> Mask:
+def looks_typed(bounds: Floats) -> Mask:
     distinct, places = np.unique(bounds, return_inverse=True)
     short = [float(f"{value:.{TYPED_DIGITS}g}") == value for value in distinct.tolist()]
     return np.array(short, dtype=bool)[places]

@@ -22,3 +22,9 @@ MOST_ASSIGNMENTS = 500
 
 # A sum of doubles this small beside its terms may have either sign.
 UNSURE_SIGN = 1e-12
+
+# A bound's last place, passed on through a basis that magnifies it up to ten million times.
+SPECK = 1e-9
+
+# More rounded bounds than this in force at once are a copied flux vector, as in MOMA, and not optima.
+MOST_PINNED_OPTIMA = 8

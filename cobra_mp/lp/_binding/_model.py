@@ -30,7 +30,9 @@ class Model(interface.Model):
     ``Model(problem=...)`` copies a `LinearProgram`, or another model's `problem`.
     """
 
+    name: str | None
     problem: Problem
+    _objective: Objective
     _engine: Any = None
     _answer: Answer | None = None
 

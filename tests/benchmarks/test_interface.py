@@ -1,0 +1,83 @@
+"""The solver "quad" beside GLPK, through cobra's own functions."""
+
+import gc
+import sys
+
+import pytest
+from cobra.flux_analysis import flux_variability_analysis, pfba, single_gene_deletion
+
+import cobra_mp.quad_interface  # noqa: F401
+from tests.benchmarks.peers import cpu_seconds
+from tests.interface.models import close, growth_by_knockout, quad_model
+from tests.reference import shared_model
+
+
+def fresh_pair(name):
+    return quad_model(name).copy(), shared_model(name).copy()
+
+
+@pytest.mark.parametrize("name", ["iJO1366", "iML1515"])
+def test_single_gene_deletion(name, timed, report_ratio):
+    quad, glpk = fresh_pair(name)
+    peer, expected = cpu_seconds(lambda: single_gene_deletion(glpk, processes=1))
+    seconds, found = timed(lambda: single_gene_deletion(quad, processes=1), rounds=1)
+    assert growth_by_knockout(found).to_numpy() == close(growth_by_knockout(expected))
+    report_ratio(f"single_gene_deletion, {name} (target 0.2)", seconds, "GLPK", peer)
+
+
+@pytest.mark.parametrize(
+    ("name", "step"),
+    [("textbook", 1), ("iJO1366", 10), pytest.param("iJO1366", 1, marks=pytest.mark.slow)],
+)
+def test_flux_variability(name, step, timed, report_ratio):
+    quad, glpk = fresh_pair(name)
+    reactions = glpk.reactions.list_attr("id")[::step]
+    peer, expected = cpu_seconds(lambda: flux_variability_analysis(glpk, reactions, processes=1))
+    seconds, found = timed(lambda: flux_variability_analysis(quad, reactions, processes=1), 1)
+    assert found.to_numpy() == close(expected, 1e-3)
+    report_ratio(f"FVA of {len(reactions)} reactions, {name}", seconds, "GLPK", peer)
+
+
+def test_parsimonious_fba(timed, report_ratio):
+    quad, glpk = fresh_pair("iJO1366")
+    peer, expected = cpu_seconds(lambda: pfba(glpk))
+    seconds, found = timed(lambda: pfba(quad), rounds=1)
+    assert found.objective_value == close(expected.objective_value)
+    report_ratio("pFBA, iJO1366", seconds, "GLPK", peer)
+
+
+def test_switching(timed, report_ratio):
+    models = [shared_model("iJO1366").copy() for _ in range(4)]
+    peer, _ = cpu_seconds(lambda: setattr(models.pop(), "solver", "glpk_exact"))
+    seconds, _ = timed(lambda: setattr(models.pop(), "solver", "quad"))
+    report_ratio("switching iJO1366 (target 5)", seconds, "glpk_exact", peer)
+
+
+def test_copying(timed, report_ratio):
+    quad, glpk = fresh_pair("iJO1366")
+    assert quad.slim_optimize() == close(glpk.slim_optimize())
+    peer, _ = cpu_seconds(glpk.copy, rounds=5)
+    seconds, _ = timed(quad.copy, rounds=5)
+    report_ratio("copy() of iJO1366 (target 1)", seconds, "GLPK", peer)
+
+
+def test_memory_over_ten_thousand_re_solves(timed, report):
+    psutil = pytest.importorskip("psutil")
+    model = quad_model("textbook").copy()
+
+    def held_after(steps):
+        for step in steps:
+            with model:
+                model.reactions.EX_glc__D_e.lower_bound = -5 - step / 997
+                model.genes[step % len(model.genes)].knock_out()
+                model.slim_optimize()
+        gc.collect()
+        return psutil.Process().memory_info().rss / 1e6, sys.getallocatedblocks()
+
+    before = held_after(range(1000))
+    _, after = timed(lambda: held_after(range(1000, 11_000)), rounds=1)
+    report(
+        f"10,000 re-solves of textbook: resident memory {before[0]:.1f} -> {after[0]:.1f} MB, "
+        f"Python blocks {before[1]} -> {after[1]}"
+    )
+    assert after[0] - before[0] < 5
