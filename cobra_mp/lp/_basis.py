@@ -76,11 +76,17 @@ class BasisFactors:
         self.basis = basis
         self.basic = basis.basic
         self._columns = equations[:, self.basic]
+        # Sparse columns go first, and rows are scaled down by their counts so that sparse ones are
+        # the pivots. Cofactors, which are in most reactions, then cause a tenth of the fill-in.
+        self._order = np.argsort(np.diff(self._columns.indptr), kind="stable")
+        self._places = np.argsort(self._order)
+        counts = np.bincount(self._columns.indices, minlength=equations.shape[0])
+        self._scales = np.ldexp(1.0, -np.frexp(counts)[1])
+        scaled = self._columns[:, self._order]
+        scaled.data *= self._scales[scaled.indices]
         try:
-            # Metabolic bases are nearly triangular, so supernodes only add work. The transpose is
-            # factorised, since the dense rows of cofactors would fill in five times as much.
-            flipped = self._columns.T.tocsc()
-            self._lu = splu(flipped, relax=1, panel_size=1) if self.basic.size else None
+            # Metabolic bases are nearly triangular, so supernodes only add work.
+            self._lu = splu(scaled, "NATURAL", relax=1, panel_size=1) if self.basic.size else None
         except (RuntimeError, ValueError) as error:
             raise SingularBasisError(f"The basis cannot be factorised: {error}.") from None
 
@@ -88,7 +94,10 @@ class BasisFactors:
         """``B^-1 @ right_side`` or ``B^-T @ right_side``, for callers that refine it themselves."""
         if self._lu is None:
             return right_side.copy()
-        return self._lu.solve(right_side, "N" if transposed else "T")
+        if transposed:
+            return (self._lu.solve(right_side.T.take(self._order, -1).T, "T").T * self._scales).T
+        solution = self._lu.solve((right_side.T * self._scales).T)
+        return solution.T.take(self._places, -1).T
 
     def solve(self, right_side: Floats) -> Floats:
         """``B^-1 @ right_side``, for a vector or several columns, refined once."""

@@ -51,7 +51,10 @@ def assemble(findings: Findings, space: Outline) -> Content:
         chart.parameters(points),
         as_planes(barriers["infeasible"].value, program.box),
         as_planes(barriers["unbounded"].value, program.box),
-        {name: findings.counters[name] for name in ("crossings", "pivots", "quad_solves")}
+        {
+            name: findings.counters[name]
+            for name in ("crossings", "pivots", "refined_solves", "quad_solves")
+        }
         | {"cells": len(findings.cells)},
     )
 

@@ -10,7 +10,8 @@ until all pass. This gives the projection of the dual polyhedron without elimina
 import hashlib
 from collections import Counter
 from collections.abc import Container
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -19,12 +20,12 @@ from cobra_mp.errors import InputError, UnboundedError
 from cobra_mp.lp._basis import BASIC, Basis
 from cobra_mp.lp._types import Floats, Indices, Mask
 from cobra_mp.parametric import _quadratic
-from cobra_mp.parametric._chart import Chart, Probe
+from cobra_mp.parametric._chart import BlurredError, Chart, Probe
 from cobra_mp.parametric._estimate import Estimate
 from cobra_mp.parametric._polytope import Planes, Polytope
 from cobra_mp.parametric._simplex import Barrier, Costs, Limits, Optimum, UndecidedError, optimise
 from cobra_mp.parametric._tableau import Equations, Tableau
-from cobra_mp.parametric._tolerances import THINNEST_REGION
+from cobra_mp.parametric._tolerances import BLURRED, COVER_FACTOR, THINNEST_REGION
 from cobra_mp.parametric._working_form import WorkingForm
 
 
@@ -75,6 +76,7 @@ class CellFinder:
     ) -> None:
         self.form, self.chart, self.outline = form, chart, outline
         self.deadline = deadline
+        self._roughest = outline.planes.tolerances.max(initial=0.0)
 
     def tableaus(self, bases: tuple[Basis, ...]) -> list[Tableau]:
         systems = (self.form.equations, self.form.conditions)
@@ -85,16 +87,29 @@ class CellFinder:
         ]
 
     def find(
-        self, start: list[Tableau], probe: Probe, known: Container[bytes], precise: bool = False
+        self, start: list[Tableau], probe: Probe, known: Container[bytes], sharp: bool = False
     ) -> Cell | Barrier | bytes:
-        """The region at the probe, or only its key if that is known, or the barrier in the way."""
+        """The region at the probe, or only its key if that is known, or the barrier in the way.
+
+        With `sharp`, or if double precision blurs a plane, its planes are refined exactly.
+        """
+        if not sharp:
+            with suppress(BlurredError):
+                blur = BLURRED + COVER_FACTOR * self.chart.blur
+                return self._find(start, replace(probe, blur=blur), known)
+        return self._find(start, probe, known)
+
+    def _find(
+        self, start: list[Tableau], probe: Probe, known: Container[bytes]
+    ) -> Cell | Barrier | bytes:
         form, tableaus = self.form, [tableau.copy() for tableau in start]
         tally: Counter[str] = Counter()
         for tableau in tableaus:
-            tableau.always_precise, tableau.tally = precise, tally
+            tableau.sharp, tableau.tally = probe.blur is None, tally
         linear = optimise(tableaus[0], form.limits, form.costs, probe, self.deadline)
         if isinstance(linear, Barrier):
             self._require_bounded_ties(linear, tableaus[0])
+            _require_sharp(self._planes(linear.function), probe)
             return linear
         optimum, face = linear, form.limits
         if form.conditions is not None:
@@ -105,11 +120,17 @@ class CellFinder:
         if key in known:
             return key
 
-        polytope = _solid(self.outline.intersected(Planes.where_nonnegative(margins)))
+        planes = Planes.where_nonnegative(margins)
+        polytope = _solid(self.outline.intersected(planes))
+        missed = -planes.distances(polytope.vertices).min(axis=1, initial=0.0)
+        if probe.blur is not None and (missed > probe.blur + self._roughest).any():
+            raise BlurredError
         if form.costs.primary[1:].any():
             cone = form.net_cone(active, tableaus[0].status == BASIC)
             costs = Costs(form.costs.primary, form.costs.ties[:0])
             polytope = self._where_optimal(polytope, tableaus[0], cone, costs, linear.reduced)
+        polytope = polytope.without_redundant_planes()
+        _require_sharp(polytope.planes[polytope.planes.tolerances > self._roughest], probe)
         if form.conditions is not None:
             # The multipliers stand for the gradient, from which they differ by rows of the matrix.
             costs = Costs(optimum.reduced.value, form.costs.ties, optimum.reduced.error)
@@ -138,7 +159,7 @@ class CellFinder:
         if len(tableaus) == 1:
             basis = _quadratic.complementary_basis(sides, form.matrix.shape[0])
             tableaus.append(Tableau(conditions, basis))
-            tableaus[1].tally = tableaus[0].tally
+            tableaus[1].sharp, tableaus[1].tally = tableaus[0].sharp, tableaus[0].tally
         optimum = _quadratic.minimise(tableaus[1], face, form.quadratic_cost, probe, self.deadline)
         status = tableaus[1].status[: sides.size]
         held = decided & (status != BASIC)
@@ -165,7 +186,7 @@ class CellFinder:
             probe = Probe(self.chart, last, None, THINNEST_REGION / (1 + last.size))
             outcome = optimise(tableau, cone, costs, probe, self.deadline)
             if isinstance(outcome, Barrier):
-                plane = Planes.where_nonnegative(self.chart.restrict(outcome.function))
+                plane = self._planes(outcome.function)
                 smaller = _solid(polytope.intersected(plane) if len(plane) else None)
                 if smaller is not polytope:
                     polytope = smaller
@@ -173,6 +194,9 @@ class CellFinder:
             else:
                 proofs.append(self._dual_planes(outcome.reduced, active))
             proofs.append(_around(last))
+
+    def _planes(self, functions: Estimate) -> Planes:
+        return Planes.where_nonnegative(self.chart.restrict(functions))
 
     def _dual_planes(self, reduced: Estimate, active: Mask) -> Planes | None:
         """Where these reduced costs prove that the solution is optimal, if they can anywhere."""
@@ -221,6 +245,11 @@ class CellFinder:
         form.value[0, 0] += program.base.offset
         form.error[0, 0] += Estimate.of_data(np.array(program.base.offset)).error
         return form
+
+
+def _require_sharp(planes: Planes, probe: Probe) -> None:
+    if probe.blur is not None and (planes.tolerances > probe.blur).any():
+        raise BlurredError
 
 
 def _solid(polytope: Polytope | None) -> Polytope:

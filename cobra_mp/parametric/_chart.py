@@ -10,6 +10,10 @@ from cobra_mp.parametric._estimate import Estimate
 from cobra_mp.parametric._tolerances import EPSILON
 
 
+class BlurredError(Exception):
+    """Double precision cannot place a plane that matters."""
+
+
 @dataclass(frozen=True)
 class Chart:
     """Orthonormal coordinates on a flat within the box, once that is scaled to the unit cube."""
@@ -87,6 +91,8 @@ class Probe:
     direction: Floats | None
     radius: float
     """Planes that pass this near the point pass through it."""
+    blur: float | None = None
+    """If a plane seems to miss the point by more, yet may not, `levels` raises `BlurredError`."""
 
     def levels(self, functions: Estimate) -> Estimate:
         """The values of affine functions here, and then their derivatives along the direction."""
@@ -96,4 +102,9 @@ class Probe:
         if self.direction is not None:
             weights[1, 1:] = self.direction
         steepness = np.abs(value[1:]).sum(axis=0)
-        return Estimate.cleaned(weights @ value, np.abs(weights) @ error + self.radius * steepness)
+        measured = weights @ value
+        levels = Estimate.cleaned(measured, np.abs(weights) @ error + self.radius * steepness)
+        rounded_away = np.abs(measured[0] - levels.value[0])
+        if self.blur is not None and (rounded_away > (self.radius + self.blur) * steepness).any():
+            raise BlurredError
+        return levels

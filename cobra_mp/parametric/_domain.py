@@ -20,13 +20,24 @@ from cobra_mp.parametric._chart import Chart, Probe
 from cobra_mp.parametric._estimate import Estimate
 from cobra_mp.parametric._polytope import Planes, Polytope
 from cobra_mp.parametric._program import ParametricProgram
-from cobra_mp.parametric._simplex import Barrier, Costs, OutOfTimeError, UndecidedError, optimise
+from cobra_mp.parametric._simplex import (
+    Barrier,
+    Costs,
+    Optimum,
+    OutOfTimeError,
+    UndecidedError,
+    optimise,
+    refutation,
+)
 from cobra_mp.parametric._tableau import Tableau
-from cobra_mp.parametric._tolerances import COVER_FACTOR, THINNEST_REGION
+from cobra_mp.parametric._tolerances import BLURRED, COVER_FACTOR, SAME_COEFFICIENT, THINNEST_REGION
 from cobra_mp.parametric._working_form import WorkingForm
 
 # Where the first basis comes from, as one attempt after another fails.
 _STARTS = ("highs", "highs", "quad", "slacks", "quad", "slacks")
+
+# A basis, and multipliers of the rows if the problem seems infeasible.
+_Claim = tuple[Basis | None, Floats | None]
 
 
 @dataclass(frozen=True)
@@ -85,15 +96,19 @@ class Domain:
 
     def first_cell(self, form: WorkingForm, deadline: Deadline) -> tuple[CellFinder, Cell] | None:
         """Any region, with the finder for the others, or None if there is no optimum anywhere."""
-        starts, failures = _Starts(form, deadline), 0
+        starts, failures = _Starts(form, deadline, form.costs), 0
         while (outline := self.outline("infeasible", "unbounded")) is not None:
             finder = CellFinder(form, outline.chart, outline.polytope, deadline)
             point = outline.polytope.generic_point(failures)
             direction = np.random.default_rng(failures).standard_normal(point.size)
             probe = Probe(outline.chart, point, direction, 0.0)
             try:
-                start = starts.at(outline.chart.parameters(point), _STARTS[failures])
-                found = finder.find([start], probe, (), precise=failures > 0)
+                start = starts.at(probe, _STARTS[failures])
+                found = (
+                    start
+                    if isinstance(start, Barrier)
+                    else finder.find([start], probe, (), failures > 0)
+                )
                 if isinstance(found, Cell):
                     return finder, found
                 if not (isinstance(found, Barrier) and _cuts(found, outline)):
@@ -108,16 +123,17 @@ class Domain:
     def find_feasible_set(self, form: WorkingForm, deadline: Deadline) -> None:
         """Complete the barriers of infeasibility, by testing each vertex of what they leave."""
         no_cost = Costs(np.zeros(form.costs.primary.shape), form.costs.ties[:0])
-        tableau, tested = None, set()
+        starts, tested = _Starts(form, deadline, no_cost), set()
         while (outline := self.outline("infeasible")) is not None:
             for vertex in outline.polytope.vertices:
                 point = outline.chart.parameters(vertex)
                 if point.tobytes() in tested:
                     continue
                 tested.add(point.tobytes())
-                tableau = tableau or _Starts(form, deadline).at(point, "highs")
                 probe = Probe(outline.chart, vertex, None, THINNEST_REGION)
-                found = optimise(tableau, form.limits, no_cost, probe, deadline)
+                found: Barrier | Optimum | Tableau = starts.at(probe, "highs")
+                if isinstance(found, Tableau):
+                    found = optimise(found, form.limits, no_cost, probe, deadline)
                 if isinstance(found, Barrier):
                     self.add(found)
                     break
@@ -125,50 +141,65 @@ class Domain:
                 return
 
 
+def _planes(barrier: Barrier, chart: Chart) -> Planes:
+    return Planes.where_nonnegative(chart.restrict(barrier.function))
+
+
 def _cuts(barrier: Barrier, outline: Outline) -> bool:
-    function = outline.chart.restrict(barrier.function)
-    plane = Planes.where_nonnegative(function)
-    if not len(plane):
-        return bool(function.value[0, 0] < 0)
+    if not len(plane := _planes(barrier, outline.chart)):
+        return bool(outline.chart.restrict(barrier.function).value[0, 0] < 0)
     return outline.polytope.intersected(plane) is not outline.polytope
 
 
 class _Starts:
-    """Bases near the optimum at a point. They only save pivots: none is taken on trust."""
+    """Bases and proofs from other solvers. They only save pivots: none is taken on trust."""
 
-    def __init__(self, form: WorkingForm, deadline: Deadline) -> None:
-        self.form, self.deadline = form, deadline
+    def __init__(self, form: WorkingForm, deadline: Deadline, costs: Costs) -> None:
+        self._form, self._deadline, self._costs = form, deadline, costs
         self._solver: HighsSolver | None = None
 
-    def at(self, point: Floats, source: str) -> Tableau:
-        if self.deadline.expired:
+    def at(self, probe: Probe, source: str) -> Tableau | Barrier:
+        if self._deadline.expired:
             raise OutOfTimeError
-        form, width = self.form, self.form.column_count
+        form, width = self._form, self._form.column_count
+        point = probe.chart.parameters(probe.point)
         lower, upper = form.limits.bounds.at(point)
         upper = np.maximum(lower, upper)
-        costs = [np.r_[1.0, point] @ form.costs.primary[:, :width], *form.costs.ties[:, :width]]
-        basis = None
+        costs = [np.r_[1.0, point] @ self._costs.primary[:, :width], *self._costs.ties[:, :width]]
+        basis, proof = None, None
         if source == "highs":
-            basis = self._from_highs(costs, lower, upper)
+            basis, proof = self._from_highs(costs, lower, upper)
         elif source == "quad":
-            basis = self._from_quad(costs[0], lower, upper)
+            basis, proof = self._from_quad(costs[0], lower, upper)
         slacks = np.where(np.arange(lower.size) < width, AT_LOWER, BASIC)
         status = slacks if basis is None else basis.status.copy()
         form.limits.seat(status)
-        return Tableau(form.equations, Basis(status))
+        tableau = Tableau(form.equations, Basis(status))
+        if proof is None:
+            return tableau
+        weights = form.equations.transposed @ proof
+        weights *= np.abs(weights) > SAME_COEFFICIENT * np.abs(weights[status == BASIC]).max()
+        barrier = refutation(tableau, form.limits, weights, probe)
+        if barrier is None or _planes(barrier, probe.chart).tolerances.max(initial=0.0) <= BLURRED:
+            return barrier or tableau
+        tableau.sharp = True
+        return refutation(tableau, form.limits, weights, probe) or tableau
 
-    def _from_highs(self, costs: list[Floats], lower: Floats, upper: Floats) -> Basis | None:
+    def _from_highs(self, costs: list[Floats], lower: Floats, upper: Floats) -> _Claim:
         if self._solver is None:
-            self._solver = HighsSolver(costs[0], self.form.matrix, lower, upper)
+            self._solver = HighsSolver(costs[0], self._form.matrix, lower, upper)
         self._solver.set_all_bounds(lower, upper)
-        return lexicographic_basis(self._solver, costs, self.deadline).basis or self._solver.basis()
+        outcome = lexicographic_basis(self._solver, costs, self._deadline)
+        if outcome.status != "infeasible":
+            return outcome.basis or self._solver.basis(), None
+        proof = self._solver.dual_ray()
+        return self._solver.basis(), proof
 
-    def _from_quad(self, cost: Floats, lower: Floats, upper: Floats) -> Basis | None:
+    def _from_quad(self, cost: Floats, lower: Floats, upper: Floats) -> _Claim:
         from cobra_mp.quad._solver import PreciseSolver
 
-        rows, columns = (
-            (lower[cost.size :], upper[cost.size :]),
-            (lower[: cost.size], upper[: cost.size]),
+        columns, rows = zip(*(np.split(side, [cost.size]) for side in (lower, upper)), strict=True)
+        outcome = PreciseSolver(LinearProgram(cost, self._form.matrix, rows, columns)).solve(
+            self._deadline
         )
-        program = LinearProgram(cost, self.form.matrix, rows, columns)
-        return PreciseSolver(program).solve(self.deadline).basis
+        return outcome.basis, None if outcome.farkas_ray is None else outcome.farkas_ray.floats()

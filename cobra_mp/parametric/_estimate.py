@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from cobra_mp.lp._types import Floats, Indices
-from cobra_mp.parametric._tolerances import EPSILON, ERROR_IN_NOISES
+from cobra_mp.parametric._tolerances import DATA_ERROR
 
 
 class Estimate(NamedTuple):
@@ -26,7 +26,7 @@ class Estimate(NamedTuple):
     @classmethod
     def of_data(cls, value: Floats) -> "Estimate":
         """Numbers of the problem, each of which is a rounded decimal."""
-        return cls(value, ERROR_IN_NOISES * EPSILON * np.abs(value))
+        return cls(value, DATA_ERROR * np.abs(value))
 
     @classmethod
     def stacked(cls, *parts: "Estimate") -> "Estimate":

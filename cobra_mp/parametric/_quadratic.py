@@ -70,16 +70,23 @@ def minimise(
         elif most_negative(room.value) is None:
             return Optimum(values, margins, multipliers)
         else:
-            for _ in budget:
+            for count in budget:
                 if (margin := most_negative(room.value)) is None:
                     break
-                _enforce(tableau, limits, room, prices, margin)
+                before = tableau.status.copy()
+                if not _enforce(tableau, limits, room, prices, margin):
+                    if not count:
+                        raise UndecidedError("The QP seems infeasible, though its LP is not.")
+                    # The updated numbers have drifted, so the step is undone and they are renewed.
+                    tableau.status[:] = before
+                    tableau.refactor()
+                    break
     raise UndecidedError("The quadratic program did not settle.")
 
 
 def _enforce(
     tableau: Tableau, limits: Limits, room: Estimate, prices: Estimate, margin: int
-) -> None:
+) -> bool:
     """Raise a violated bound's multiplier until it holds, releasing whatever stands in the way."""
     size = limits.size
     status, target = tableau.status[:size], margin % size
@@ -99,14 +106,14 @@ def _enforce(
         )
         candidates = np.r_[[margin] * int(moves.value[margin] > 0), 2 * size + blocking].astype(int)
         if not candidates.size:
-            raise UndecidedError("The quadratic program seems infeasible, though its LP is not.")
+            return False
         first = int(state.least_ratios(candidates, falling)[0])
         state.eliminate(first, falling)
         room.value[:], prices.value[:] = np.hsplit(state.value, [2 * size])
         room.error[:], prices.error[:] = np.hsplit(state.error, [2 * size])
         if first == margin:
             tableau.pivot(driver, target, AT_LOWER if margin < size else AT_UPPER, column)
-            return
+            return True
         released = first - 2 * size
         next_sign = 1.0 if rises[released] else -1.0
         tableau.pivot(driver, size + released, AT_LOWER, column)

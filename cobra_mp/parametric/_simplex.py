@@ -29,7 +29,7 @@ class UndecidedError(SolverError):
     """The pivots came to no conclusion."""
 
 
-class OutOfTimeError(SolverError):
+class OutOfTimeError(Exception):
     """The time limit passed."""
 
 
@@ -44,7 +44,7 @@ class Limits:
         self.fixed: Mask = (lower == upper).all(axis=0)
         sides = np.hstack([-lower, upper])
         self.finite: Mask = np.isfinite(sides[0])
-        self._sides = Estimate.of_data(np.where(self.finite, sides, 0.0))
+        self.sides = Estimate.of_data(np.where(self.finite, sides, 0.0))
 
     @classmethod
     def cone(cls, active: Mask, parameters: int) -> "Limits":
@@ -66,8 +66,8 @@ class Limits:
 
     def margins(self, values: Estimate) -> Estimate:
         """How far the values are inside their bounds; 0 where there is no bound."""
-        value = np.hstack([values.value, -values.value]) + self._sides.value
-        error = np.hstack([values.error, values.error]) + self._sides.error
+        value = np.hstack([values.value, -values.value]) + self.sides.value
+        error = np.hstack([values.error, values.error]) + self.sides.error
         return Estimate.cleaned(value * self.finite, error)
 
     def seat(self, status: Floats) -> None:
@@ -113,7 +113,8 @@ class Barrier:
     kind: str
     """"infeasible", or "unbounded": where it is negative, any feasible problem is unbounded."""
     function: Estimate
-    variable: int
+    variable: int = -1
+    """For an unbounded problem, the one that can move without end."""
 
 
 def optimise(
@@ -144,8 +145,28 @@ def optimise(
         else:
             run.prices = prices.part(slice(0))
         if (margin := run.dual()) is not None:
-            return Barrier("infeasible", margins.part((slice(None), [margin])), margin)
+            return Barrier("infeasible", margins.part((slice(None), [margin])))
     raise UndecidedError("The simplex method did not settle.")
+
+
+def refutation(tableau: Tableau, limits: Limits, weights: Floats, probe: Probe) -> Barrier | None:
+    """The barrier that another solver's proof of infeasibility yields, if the proof holds.
+
+    Its `weights` for the basic variables, with the reduced costs of the others, give a sum that is
+    zero for every solution. So the greatest value that the bounds allow it must not be negative.
+    """
+    weights = (weights * (tableau.status == BASIC))[None]
+    terms = Estimate.of_data(weights).plus(tableau.reduced_costs(weights).negated()).part(0)
+    for sign in (1.0, -1.0):
+        rates = both_sides(terms, -sign)
+        used = np.flatnonzero(rates.value > 0)
+        if limits.finite[used].all():
+            sides = limits.sides.part((slice(None), used))
+            error = sides.error @ rates.value[used] + np.abs(sides.value) @ rates.error[used]
+            function = Estimate.cleaned((sides.value @ rates.value[used])[:, None], error[:, None])
+            if probe.levels(function).value[0, 0] < 0:
+                return Barrier("infeasible", function)
+    return None
 
 
 def most_negative(levels: Floats) -> int | None:
@@ -181,8 +202,8 @@ class _Run:
         self.tableau, self.limits, self.deadline = tableau, limits, deadline
         self.room, self.prices = room, prices
 
-    def violated(self, levels: int | None = None) -> int | None:
-        return most_negative(self.room.value[:levels])
+    def violated(self, weights: Floats | float = 1.0) -> int | None:
+        return most_negative(self.room.value / weights)
 
     def improving(self, weights: Floats | None = None) -> tuple[int, float] | None:
         """A variable that lowers the cost, and its direction."""
@@ -199,8 +220,9 @@ class _Run:
         prices = self.prices.with_exact_level(
             (1.0 * rises - falls) * tableau.equations.nudges[:size]
         )
+        weights = np.ones(2 * size)  # Devex: estimates of the lengths of the rows.
         for count in pivot_budget(tableau, self.deadline):
-            if (margin := self.violated()) is None:
+            if (margin := self.violated(weights)) is None:
                 break
             leaving, sign = margin % size, 1.0 if margin < size else -1.0
             row = tableau.row(leaving)
@@ -212,7 +234,11 @@ class _Run:
             entering = _steadiest(prices.least_ratios(candidates, gain), gain)
             column = tableau.column(entering)
             _require_pivot(column.value[leaving], row.value[entering])
-            self.room.eliminate(margin, self._margin_rates(column))
+            rates = self._margin_rates(column)
+            self.room.eliminate(margin, rates)
+            weights = np.maximum(
+                weights, np.abs(weights[margin] / rates.value[margin] * rates.value)
+            )
             prices.eliminate(entering, row)
             tableau.pivot(entering, leaving, AT_LOWER if sign > 0 else AT_UPPER, column)
         return None

@@ -8,7 +8,7 @@ basis, which shows the noise of each entry by itself.
 import copy
 from collections import Counter
 from collections.abc import Callable
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 from scipy import sparse
@@ -17,7 +17,9 @@ from cobra_mp.lp._basis import BASIC, Basis, BasisFactors
 from cobra_mp.lp._types import Floats
 from cobra_mp.parametric._estimate import Estimate
 from cobra_mp.parametric._precise import PreciseEquations
+from cobra_mp.parametric._residuals import ExactProducts, decimal_excess
 from cobra_mp.parametric._tolerances import (
+    BEYOND_REFINEMENT,
     EPSILON,
     ERROR_IN_NOISES,
     ILL_CONDITIONED,
@@ -48,6 +50,14 @@ class Equations:
     def precise(self) -> PreciseEquations:
         return PreciseEquations(self.matrix)
 
+    @cached_property
+    def exact_by_row(self) -> ExactProducts:
+        return ExactProducts(self.by_row)
+
+    @cached_property
+    def exact_transposed(self) -> ExactProducts:
+        return ExactProducts(self.transposed)
+
     def __getstate__(self) -> dict[str, object]:
         # The quad solver cannot be pickled, and a worker makes its own.
         return {name: value for name, value in vars(self).items() if name != "precise"}
@@ -60,7 +70,8 @@ class Tableau:
         self.equations = equations
         self.status = basis.status.copy()
         self.tally: Counter[str] = Counter()
-        self.always_precise = False
+        self.sharp = False
+        """Whether solutions and reduced costs are refined exactly even if no zero is in doubt."""
         self.refactor()
 
     def refactor(self) -> None:
@@ -94,11 +105,11 @@ class Tableau:
 
     def column(self, variable: int) -> Estimate:
         """How every variable moves as this nonbasic one rises."""
-        return self._complete(self._unit(variable)).part(0)
+        return self._complete(self._unit(variable), False).part(0)
 
     def row(self, variable: int) -> Estimate:
         """How this basic variable moves as each nonbasic one rises, with -1 for itself."""
-        row = self._price(self._unit(variable), None).part(0)
+        row = self._price(self._unit(variable), None, False).part(0)
         row.value[variable] = -1.0
         return row
 
@@ -107,7 +118,7 @@ class Tableau:
         result = Estimate(np.zeros(nonbasic.shape), np.zeros(nonbasic.shape))
         used = nonbasic.any(axis=1)
         if used.any():
-            result.value[used], result.error[used] = self._complete(nonbasic[used])
+            result.value[used], result.error[used] = self._complete(nonbasic[used], self.sharp)
         return result
 
     def reduced_costs(self, costs: Floats, errors: Floats | None = None) -> Estimate:
@@ -116,7 +127,9 @@ class Tableau:
         used = costs.any(axis=1)
         if used.any():
             given_errors = None if errors is None else errors[used]
-            result.value[used], result.error[used] = self._price(costs[used], given_errors)
+            result.value[used], result.error[used] = self._price(
+                costs[used], given_errors, self.sharp
+            )
         return result
 
     def _unit(self, variable: int) -> Floats:
@@ -124,7 +137,7 @@ class Tableau:
         unit[0, variable] = 1.0
         return unit
 
-    def _complete(self, nonbasic: Floats) -> Estimate:
+    def _complete(self, nonbasic: Floats, sharp: bool) -> Estimate:
         equations, values = self.equations, nonbasic.copy()
         values[:, self._basic] = self._solve(-_times(equations.by_row, nonbasic))
         residual = -_times(equations.by_row, values)
@@ -133,11 +146,18 @@ class Tableau:
         values[:, self._basic] += correction
         noise = EPSILON * np.abs(values)
         noise[:, self._basic] += basic_noise
-        return self._settled(
-            values, noise, np.abs(values), lambda: equations.precise.complete(self.basis, nonbasic)
-        )
 
-    def _price(self, costs: Floats, errors: Floats | None) -> Estimate:
+        def refined() -> Floats:
+            zero = np.zeros(self._basic.size)
+            exact = np.array([equations.exact_by_row.residual(zero, row) for row in values])
+            exact -= _times(equations.by_row, decimal_excess(nonbasic))
+            values[:, self._basic] += self._solve(exact)
+            return values
+
+        in_quad = partial(self._in_quad, PreciseEquations.complete, nonbasic)
+        return self._settled(values, noise, np.abs(values), sharp, refined, in_quad)
+
+    def _price(self, costs: Floats, errors: Floats | None, sharp: bool) -> Estimate:
         equations = self.equations
         duals = self._solve_transposed(costs[:, self._basic])
         reduced = costs - _times(equations.transposed, duals)
@@ -151,23 +171,42 @@ class Tableau:
         noise += EPSILON * sizes
         if errors is not None:
             return _without_noise(reduced, noise)
-        return self._settled(
-            reduced, noise, sizes, lambda: equations.precise.reduced_costs(self.basis, costs)
-        )
+
+        def refined() -> Floats:
+            exact = np.array(list(map(equations.exact_transposed.residual, costs, duals)))
+            exact -= _times(equations.transposed, self._solve_transposed(exact[:, self._basic]))
+            exact[:, self._basic] = 0.0
+            return exact
+
+        in_quad = partial(self._in_quad, PreciseEquations.reduced_costs, costs)
+        return self._settled(reduced, noise, sizes, sharp, refined, in_quad)
 
     def _settled(
-        self, values: Floats, noise: Floats, terms: Floats, precisely: Callable[[], Floats]
+        self,
+        values: Floats,
+        noise: Floats,
+        terms: Floats,
+        sharp: bool,
+        refined: Callable[[], Floats],
+        in_quad: Callable[[], Floats],
     ) -> Estimate:
-        """The values with their zeros made exact, by quad precision if any is in doubt."""
+        """The values with their zeros made exact, by as much precision as that takes."""
         sizes = np.abs(values)
+        spread = float((noise.max(axis=1) / terms.max(axis=1)).max())
+        if not spread <= BEYOND_REFINEMENT:
+            return Estimate.of_data(in_quad())
         in_doubt = ((sizes > SURELY_ZERO * noise) & (sizes < SURELY_NONZERO * noise)).any()
-        is_sound = (noise.max(axis=1) <= ILL_CONDITIONED * terms.max(axis=1)).all()
-        if is_sound and not (in_doubt or self.always_precise):
+        if spread <= ILL_CONDITIONED and not (in_doubt or sharp):
             return _without_noise(values, noise)
-        self.tally["quad_solves"] += 1
+        self.tally["refined_solves"] += 1
         # Rounding in the data, as in 1/3, leaves true values of the size of the noise. They must
-        # stay zeros, as they are in the solves that double precision decides.
-        return _without_noise(precisely(), noise) if is_sound else Estimate.of_data(precisely())
+        # stay zeros, as in the other solves, unless the noise is so large as to hide real ones.
+        settled = _without_noise(refined(), noise * ILL_CONDITIONED / max(spread, ILL_CONDITIONED))
+        return Estimate.of_data(settled.value) if sharp else settled
+
+    def _in_quad(self, solve: Callable[..., Floats], given: Floats) -> Floats:
+        self.tally["quad_solves"] += 1
+        return solve(self.equations.precise, self.basis, given)
 
     def _with_probes(self, residual: Floats, sizes: Floats) -> Floats:
         return np.concatenate([residual, *(sizes * self.equations.probes)])

@@ -10,22 +10,29 @@ EPSILON = 2.0**-52
 # probes. A true zero exceeds t times its estimate about once in t**2 entries.
 # Below this many times its noise, an entry is zero.
 SURELY_ZERO = 1e3
-# Above this many it is not. Between the two, the solve is repeated in quad precision.
+# Above this many it is not. Between the two, the solve is refined on exact residuals.
 SURELY_NONZERO = 1e6
 # The error that an entry carries into later comparisons, in multiples of its noise.
 ERROR_IN_NOISES = 200.0
+# The relative error of a datum, or of a number from quad: its rounding, and a few more operations.
+DATA_ERROR = 16 * EPSILON
 # Refinement leaves dust where every term of an equation is zero, which the probes cannot see. It
 # is at most this share of the largest correction: rounding, times the growth of the factors.
 REFINEMENT_DUST = 1e-13
 # Noise above this share of the largest entry means that the basis is too ill-conditioned for double
 # precision to tell small entries from zeros.
 ILL_CONDITIONED = 1e-11
+# Above this share, one step of refinement cannot make up for that, and the quad solver takes over.
+BEYOND_REFINEMENT = 1e-7
 
 # A vertex this near a plane lies on it, however exact the plane: cutting rounds the vertices.
 ON_PLANE = 1e-13
 # A region thinner than this, where it is met, is stepped over. It exceeds ON_PLANE by enough that
 # any region which is entered has an inside.
 THINNEST_REGION = 2e-12
+# A plane whose place double precision leaves less certain than this is refined exactly. Most
+# are far sharper; the exceptions are small differences of large fluxes.
+BLURRED = 3e-11
 # A neighbour covers a facet within this many times the distance that a crossing may step over.
 COVER_FACTOR = 4.0
 # Planes and facets are filed under their coordinates rounded to this. It only needs to be far above

@@ -15,9 +15,9 @@ from cobra_mp.parametric._polytope import Planes
 from cobra_mp.parametric._simplex import Barrier, OutOfTimeError, UndecidedError
 from cobra_mp.parametric._tableau import Tableau
 
-# Points tried on one piece of a facet. Each has a wider radius, and the later ones use quad.
+# Points tried on one piece of a facet. The later ones are refined exactly.
 _ATTEMPTS = 6
-_FIRST_PRECISE_ATTEMPT = 2
+_FIRST_SHARP_ATTEMPT = 2
 
 Crossings = dict[tuple[bytes, int, int, bytes], Cell | Barrier | bytes | None]
 
@@ -70,8 +70,8 @@ class Walk:
             try:
                 if self._start[0] != cell.key:
                     self._start = cell.key, finder.tableaus(cell.bases)
-                precise = attempt >= _FIRST_PRECISE_ATTEMPT
-                found = finder.find(self._start[1], probe, self.atlas.numbers, precise)
+                sharp = attempt >= _FIRST_SHARP_ATTEMPT
+                found = finder.find(self._start[1], probe, self.atlas.numbers, sharp)
             except (UndecidedError, SingularBasisError):
                 found = None
             self.crossings[place] = found
