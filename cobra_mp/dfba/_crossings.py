@@ -11,7 +11,7 @@ from cobra_mp.dfba._pieces import GRID, TO_BERNSTEIN, TO_GRID
 from cobra_mp.lp._types import Floats
 
 # A crossing is located to this share of its piece, about the rounding in the piece's states.
-_LOCATION = 1e-13
+_LOCATION = 1e-12
 
 
 class Watcher(Protocol):
@@ -31,47 +31,55 @@ class Piece:
     """The true values, from the callbacks."""
 
 
+def _margins(watcher: Watcher, sample: Floats) -> Floats:
+    # Every decision uses this one expression: another could round to the other side of zero.
+    return watcher.watched @ sample[watcher.columns]
+
+
 def is_crossed(watcher: Watcher, sample: Floats) -> bool:
-    return bool((watcher.watched @ sample[watcher.columns] < 0).any())
+    return bool((_margins(watcher, sample) < 0).any())
 
 
 def first_crossing(
     piece: Piece, watchers: Sequence[Watcher], after: float
 ) -> tuple[float, Floats] | None:
     """The time and the sample just past the first crossing. No margin is negative at `after`."""
-    hull = TO_BERNSTEIN @ piece.samples
-    blocks = []
+    hull = (TO_BERNSTEIN @ piece.samples).T
+    in_doubt, negative = [], np.zeros(GRID.size, dtype=bool)
     for watcher in watchers:
-        margins = watcher.watched @ hull[:, watcher.columns].T
+        margins = watcher.watched @ hull[watcher.columns]
         if margins.size and margins.min() < 0:
-            in_doubt = watcher.watched[margins.min(axis=1) < 0]
-            blocks.append(np.zeros((len(in_doubt), hull.shape[1])))
-            blocks[-1][:, watcher.columns] = in_doubt
-    if not blocks:
+            in_doubt.append(watcher)
+            at_nodes = (
+                watcher.watched[margins.min(axis=1) < 0] @ piece.samples[:, watcher.columns].T
+            )
+            negative |= (TO_GRID @ at_nodes.T).min(axis=1) < 0
+    if not in_doubt:
         return None
-    rows = np.vstack(blocks)
     times = piece.start + GRID * (piece.end - piece.start)
-    times[-1] = piece.end
-    negative = rows @ (TO_GRID @ piece.samples).T < 0
-    for index in np.flatnonzero(negative.any(axis=0) & (times > after)):
+    times[-1], negative[-1] = piece.end, True
+    for index in np.flatnonzero(negative & (times > after)):
         # The polynomial only points the way: the callbacks decide.
-        sample = piece.sample_at(times[index])
-        if any(is_crossed(watcher, sample) for watcher in watchers):
-            broken = rows[rows @ sample < 0]
-            return _locate(piece, broken, after, (float(times[index]), sample))
+        time, earlier = float(times[index]), float(times[index - 1])
+        sample = piece.sample_at(time)
+        crossed = [watcher for watcher in in_doubt if is_crossed(watcher, sample)]
+        if crossed:
+            if earlier > after:
+                nearer = piece.sample_at(earlier)
+                after = after if any(is_crossed(each, nearer) for each in crossed) else earlier
+            return _locate(piece, crossed, after, (time, sample))
     return None
 
 
 def _locate(
-    piece: Piece, rows: Floats, safe: float, crossed: tuple[float, Floats]
+    piece: Piece, watchers: Sequence[Watcher], safe: float, crossed: tuple[float, Floats]
 ) -> tuple[float, Floats]:
-    if len(rows) == 0:
-        return crossed
     earliest = [crossed]
+    broken = [(watcher, _margins(watcher, crossed[1]) < 0) for watcher in watchers]
 
     def least_margin(time: float) -> float:
-        sample = crossed[1] if time == crossed[0] else piece.sample_at(time)
-        margin = float((rows @ sample).min())
+        sample = piece.sample_at(time)
+        margin = min(float(_margins(watcher, sample)[rows].min()) for watcher, rows in broken)
         if margin < 0 and safe < time < earliest[0][0]:
             earliest[0] = (time, sample)
         # Never zero, so that the search ends with a crossed time beside the root.

@@ -16,7 +16,13 @@ from cobra_mp.dfba._member import Member
 from cobra_mp.dfba._metabolism import Physiology
 from cobra_mp.dfba._reading import Fluxes, FluxesByOrganism
 from cobra_mp.dfba._stepper import Accuracy
-from cobra_mp.dfba._tolerances import ACCUMULATED_ERROR, EDGE_CAP, EDGE_SHARE, LARGEST_STATE
+from cobra_mp.dfba._tolerances import (
+    ACCUMULATED_ERROR,
+    EDGE_CAP,
+    EDGE_SHARE,
+    LARGEST_STATE,
+    NEGATIVE_NOISE,
+)
 from cobra_mp.lp._types import Floats
 
 RightHandSide = Callable[[float, State, Mapping[str, Mapping[str, float]]], Mapping[str, float]]
@@ -44,6 +50,7 @@ class Equations:
         system: System,
         members: Sequence[Member],
         events: EventWatcher | None,
+        accuracy: Accuracy,
         counters: Counter[str],
     ) -> None:
         self.names = tuple(system.initial)
@@ -52,23 +59,30 @@ class Equations:
         self.window = system.t_span
         """The times that callbacks may see. It leaves breakpoints out, so `<` and `<=` agree."""
         self._rhs = system.rhs
+        self._accuracy = accuracy
+        self._noise = (-NEGATIVE_NOISE * accuracy.atol).tolist()
         self._counters = counters
         self._organisms = [(m.name, m.reader, m.physiology.point) for m in members]
-        self._points = [member.physiology.point for member in members]
-        if events is not None:
-            self._points.append(events.point)
+        self._events = events
 
     def _time(self, reading: float) -> float:
         time, (first, last) = self.origin + reading, self.window
         return first if time < first else last if time > last else time
 
+    def _seen_by_bounds(self, values: list[float]) -> State:
+        if min(values) < 0:
+            values = [0.0 if low < x < 0 else x for x, low in zip(values, self._noise, strict=True)]
+        return dict(zip(self.names, values, strict=True))
+
     def samples(self, readings: Sequence[float], states: Sequence[list[float]]) -> Floats:
         rows = []
         for reading, values in zip(readings, states, strict=True):
-            time, state = self._time(reading), dict(zip(self.names, values, strict=True))
-            for point in self._points:
-                values = values + point(time, state)
-            rows.append(values)
+            time, state, row = self._time(reading), self._seen_by_bounds(values), values.copy()
+            for _, _, point in self._organisms:
+                row += point(time, state)
+            if self._events is not None:
+                row += self._events.point(time, dict(zip(self.names, values, strict=True)))
+            rows.append(row)
         return np.array(rows)
 
     def sample(self, reading: float, state: Floats) -> Floats:
@@ -79,11 +93,11 @@ class Equations:
         time, numbers = self._time(float(reading)), values.tolist()
         if not sum(map(abs, numbers)) < LARGEST_STATE:
             raise self._runaway(self.names[int(np.abs(values).argmax())], time)
-        state = dict(zip(self.names, numbers, strict=True))
+        state = self._seen_by_bounds(numbers)
         fluxes = FluxesByOrganism()
         for name, reader, point in self._organisms:
             fluxes[name] = Fluxes(reader, point(time, state))
-        rates = self._rhs(time, state, fluxes)
+        rates = self._rhs(time, dict(zip(self.names, numbers, strict=True)), fluxes)
         if type(rates) is dict and len(rates) == len(numbers):
             try:
                 result = [rates[name] for name in self.names]
@@ -119,9 +133,9 @@ class Equations:
     def _runaway(self, name: str, time: float) -> Stop:
         return Stop("failed", f"The state {name!r} grows without limit near {clock(time)}.")
 
-    def uncertainty(self, reading: float, sample: Floats, accuracy: Accuracy) -> Floats:
+    def uncertainty(self, reading: float, sample: Floats) -> Floats:
         """How far the integrator's error in the states may have moved each entry of a sample."""
-        state = sample[: len(self.names)]
+        state, accuracy = sample[: len(self.names)], self._accuracy
         errors = ACCUMULATED_ERROR * (accuracy.rtol * np.abs(state) + accuracy.atol)
         nearby = self.samples([reading] * state.size, (state + np.diag(errors)).tolist())
         share = min(EDGE_CAP * max(accuracy.rtol, accuracy.atol.max()), EDGE_SHARE)

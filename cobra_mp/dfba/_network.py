@@ -17,7 +17,8 @@ from cobra_mp.lp._affine import AffineBounds
 from cobra_mp.lp._basis import with_row_activities
 from cobra_mp.lp._from_cobra import ModelProgram
 from cobra_mp.lp._highs import HighsSolver
-from cobra_mp.lp._types import Floats
+from cobra_mp.lp._program import LinearProgram
+from cobra_mp.lp._types import Floats, Indices
 
 # The weights differ so that no two routes tie, and only a little, so that the fewest flux wins.
 _WEIGHT_SPREAD = 0.1
@@ -35,6 +36,29 @@ class Side(NamedTuple):
 
 def _uncapped(bound: float) -> float:
     return bound if abs(bound) < NO_BOUND / 2 else bound * np.inf
+
+
+def _halves(program: LinearProgram, low: Floats, high: Floats) -> tuple[Indices, Floats, Floats]:
+    """The column, sign and bounds of each direction in which a flux can run."""
+    is_open = np.array([high > 0, low < 0])
+    is_forced = np.array([low > 0, high < 0])
+    entries = program.matrix.tocoo()
+    balanced = ((program.row_bounds[0] == 0) & (program.row_bounds[1] == 0))[entries.row]
+    rows, columns = entries.row[balanced], entries.col[balanced]
+    makes = np.where(entries.data[balanced] > 0, 0, low.size) + columns
+    uses = (makes + low.size) % is_open.size
+    flat, count = is_open.reshape(-1), -1
+    # What no other reaction can use cannot be made, and the reverse. On a defined medium that
+    # closes a third of a genome-scale model, and the degenerate pivots with it.
+    while count != (count := int(flat.sum())):
+        for own, opposite in ((makes, uses), (uses, makes)):
+            partners = flat[opposite]
+            flat[own[np.bincount(rows, partners)[rows] == partners]] = False
+        is_open |= is_forced
+    is_open[0, 0] |= not is_open.any()
+    reverse, kept = np.nonzero(is_open)
+    bounds = np.where(reverse, [-high[kept], -low[kept]], [low[kept], high[kept]])
+    return kept, 1.0 - 2.0 * reverse, np.maximum(bounds, 0.0)
 
 
 class Network:
@@ -68,29 +92,29 @@ class Network:
         carried_limits = limits[:, carried]
         limits[:, carried] = [[-np.inf], [np.inf]]
 
-        low, high = limits
-        forward, reverse = np.flatnonzero((high > 0) | (low >= 0)), np.flatnonzero(low < 0)
-        self.columns = np.concatenate([forward, reverse])
-        self.signs = np.repeat([1.0, -1.0], [forward.size, reverse.size])
-        halves = np.arange(self.columns.size)
+        columns, signs, half_bounds = _halves(program, *limits)
+        self.columns, self.signs = columns, signs
         self.net = sparse.csr_array(
-            (self.signs, (self.columns, halves)), shape=(low.size, halves.size)
+            (signs, (columns, np.arange(columns.size))), shape=(program.shape[1], columns.size)
         )
         """The model's columns from the halves."""
-        self.matrix = sparse.csc_array(
-            sparse.vstack([program.matrix @ self.net, self.net[carried]])
-        )
+        on_halves = sparse.csr_array(program.matrix @ self.net)
+        row_bounds = np.array(program.row_bounds)
+        is_needed = (np.diff(on_halves.indptr) > 0) | (row_bounds[0] > 0) | (row_bounds[1] < 0)
+        rows = np.flatnonzero(is_needed)
+        self.matrix = sparse.csc_array(sparse.vstack([on_halves[rows], self.net[carried]]))
         self.equations = with_row_activities(self.matrix)
         self.transposed = self.equations.T
         self.variable_ids = [
-            *(program.column_ids[column] for column in self.columns.tolist()),
-            *program.row_ids,
+            *(program.column_ids[column] for column in columns.tolist()),
+            *(program.row_ids[row] for row in rows.tolist()),
             *(program.column_ids[column] for column in carried),
         ]
+        self._set_limits(np.hstack([half_bounds, row_bounds[:, rows], carried_limits]), carried)
+        self.costs = self._costs(objectives, program.column_ids)
 
-        half_lower = np.maximum(np.concatenate([low[forward], -high[reverse]]), 0.0)
-        half_upper = np.concatenate([high[forward], -low[reverse]])
-        static = np.hstack([[half_lower, half_upper], program.row_bounds, carried_limits])
+    def _set_limits(self, static: Floats, carried: list[int]) -> None:
+        moving = self.moving
         self.limits = np.zeros((2, 1 + len(moving), static.shape[1]))
         """The lower and the upper bounds of all variables, as coefficients of a point."""
         self.limits[:, 0] = static
@@ -103,7 +127,6 @@ class Network:
         self.bounds = AffineBounds(lower[0], upper[0], lower[1:].T, upper[1:].T)
         self.can_move = (lower != upper).any(axis=0)
         self.has_nonzero_bound = self.limits.any(axis=1)
-        self.costs = self._costs(objectives, program.column_ids)
 
     def _costs(self, objectives: Sequence[Objective], ids: Sequence[str]) -> Floats:
         """A row for each objective, and a last one for the total flux."""

@@ -4,7 +4,6 @@ import math
 import threading
 import warnings
 from collections import Counter
-from collections.abc import Iterator
 from contextlib import nullcontext
 from dataclasses import dataclass, replace
 from functools import cache
@@ -18,24 +17,23 @@ from cobra_mp.dfba._equations import Equations, System
 from cobra_mp.dfba._events import EventWatcher
 from cobra_mp.dfba._log import Entry, Stop, clock
 from cobra_mp.dfba._member import Member, Moment
-from cobra_mp.dfba._pieces import NODES, TO_TAIL, Pieces
+from cobra_mp.dfba._pieces import NODES, Pieces
+from cobra_mp.dfba._sampling import Sampler
 from cobra_mp.dfba._stepper import Accuracy, Step, Stepper
-from cobra_mp.dfba._tolerances import ACCUMULATED_ERROR, PIECE_ERROR
+from cobra_mp.dfba._tolerances import NEGATIVE_NOISE
 from cobra_mp.lp._types import Floats
 
 # Before scipy 1.17, LSODA keeps its state in globals, and two threads must not run it at once.
 _LSODA_IS_GLOBAL = tuple(map(int, scipy.__version__.split(".")[:2])) < (1, 17)
 _INTEGRATOR_LOCK = threading.RLock() if _LSODA_IS_GLOBAL else nullcontext()
 
-# A jump in a bound is narrowed to a millionth of its step, and no step is cut up without end.
-_MOST_HALVINGS, _MOST_PIECES = 20, 200
-# Pieces are accurate to this at least, so that loose tolerances miss no crossing.
-_LOOSEST_PIECE = 1e-6
+# One polynomial usually follows this many steps, and sampling costs more than stepping.
+_LONGEST_STRIDE = 6
 # A step that passed over a feature of an active bound is taken again in this many.
 _RETAKEN_STEPS = 16
-# A run has stalled if this many steps and switches find no new basis, and cover less than this
+# A run has stalled if this many pieces and switches find no new basis, and cover less than this
 # share of the time span: at that pace it would need hours.
-_STALL_WORK, _STALL_SHARE = 5000, 1e-5
+_STALL_WORK, _STALL_SHARE = 3000, 1e-5
 
 
 @dataclass
@@ -64,7 +62,7 @@ class Simulation:
             column = self.members[-1].columns.stop
         self._events = EventWatcher(system.events, column, self.log) if system.events else None
         self._watchers: list[Watcher] = [*self.members, *([self._events] if self._events else [])]
-        self._equations = Equations(system, self.members, self._events, self.counters)
+        self._equations = Equations(system, self.members, self._events, accuracy, self.counters)
         self._system, self._accuracy = system, accuracy
         self._deadline, self._progress = deadline, progress
 
@@ -73,10 +71,8 @@ class Simulation:
         sample[: self._size] = list(system.initial.values())
         self._now = (system.t_span[0], sample)
         self._pieces: list[tuple[float, float, Floats]] = []
-        self._piece_rtol = PIECE_ERROR * min(accuracy.rtol, _LOOSEST_PIECE)
-        self._piece_atol = np.full(sample.size, self._piece_rtol)
-        self._piece_atol[: self._size] = PIECE_ERROR * accuracy.atol
-        self._noise = ACCUMULATED_ERROR * accuracy.atol
+        self._sampler = Sampler(self._equations, accuracy, sample.size)
+        self._noise = NEGATIVE_NOISE * accuracy.atol
         self._work, self._stall_check = 0, (system.t_span[0], 0)
 
     def run(self) -> None:
@@ -126,7 +122,7 @@ class Simulation:
     def _moment(
         self, reading: float, sample: Floats, before: Floats, ahead: Floats | None
     ) -> Moment:
-        uncertainty = cache(lambda: self._equations.uncertainty(reading, sample, self._accuracy))
+        uncertainty = cache(lambda: self._equations.uncertainty(reading, sample))
         return Moment(self._now[0], sample, uncertainty, before, ahead)
 
     def _advance(self, stop: float, accuracy: Accuracy) -> None:
@@ -143,87 +139,51 @@ class Simulation:
         """Integrate until the dynamics change. Gives the integrator's complaint, if it has one."""
         origin = self._equations.origin = self._now[0]
         self.counters["restarts"] += 1
-        length = stop - origin
-        stepper = Stepper(self._equations.derivative, self._now[1][: self._size], length, accuracy)
-        while True:
-            self._check_budget()
-            step = stepper.step()
-            if step is None:
-                return "" if stepper.needs_new_clock else stepper.trouble
-            self.counters["steps"] += 1
-            piece = self._piece(step, step.start, step.end)
-            unresolved = self._unresolved(piece)
-            if unresolved.any() and self._passed_over_a_feature(step, unresolved, accuracy):
-                shorter = replace(accuracy, max_step=(step.end - step.start) / _RETAKEN_STEPS)
-                self._advance(min(origin + step.end, stop), shorter)
-                return ""
-            watchers = self._watchers + self._sign_watchers(step)
-            for part in self._halves(step, piece) if unresolved.any() else [piece]:
-                if not self._follow(part, watchers, stop):
-                    return ""
-            if step.end >= length:
-                self._now = (stop, self._now[1])
-                return ""
-            if stepper.trouble or stepper.needs_new_clock:
-                return stepper.trouble
-
-    def _piece(self, step: Step, start: float, end: float) -> Piece:
-        equations = self._equations
-        readings = start + NODES * (end - start)
-        readings[-1] = end
-        states = step.states(readings).T.tolist()
-        if start == step.start:
-            states[0] = step.first.tolist()
-        if end == step.end:
-            states[-1] = step.last.tolist()
-        samples = equations.samples(readings.tolist(), states)
-
-        def sample_at(reading: float) -> Floats:
-            if reading == end:
-                return samples[-1]
-            return equations.sample(reading, step.states(np.array([reading]))[:, 0])
-
-        return Piece(start, end, samples, sample_at)
-
-    def _unresolved(self, piece: Piece) -> Floats:
-        """Which entries of the samples the piece's polynomial does not follow closely."""
-        samples = piece.samples
-        tail = np.abs(TO_TAIL @ samples)
-        return tail[0] + tail[1] > self._piece_atol + self._piece_rtol * np.abs(samples[3])
-
-    def _passed_over_a_feature(self, step: Step, unresolved: Floats, accuracy: Accuracy) -> bool:
-        is_long = step.end - step.start > self._accuracy.max_step / _RETAKEN_STEPS
-        return (
-            is_long
-            and accuracy.max_step == self._accuracy.max_step
-            and any(unresolved[member.resting_columns].any() for member in self.members)
-        )
-
-    def _halves(self, step: Step, whole: Piece) -> Iterator[Piece]:
-        """The step in pieces that are each resolved, in the order of time."""
-        pending, count = [(whole.start, whole.end, 0)], 0
-        while pending:
-            start, end, depth = pending.pop()
-            piece = self._piece(step, start, end) if depth else whole
-            middle = (start + end) / 2
-            may_halve = depth < _MOST_HALVINGS and count < _MOST_PIECES and start < middle < end
-            if may_halve and self._unresolved(piece).any():
-                pending += [(middle, end, depth + 1), (start, middle, depth + 1)]
-                count += 1
+        state, length = self._now[1][: self._size], stop - origin
+        stepper = Stepper(self._equations.derivative, state, length, accuracy, self.counters)
+        stride = _LONGEST_STRIDE
+        self._check_budget()
+        while stepper.can_go_on:
+            steps = stepper.stride(stride)
+            if not steps:
+                break
+            piece = self._sampler.piece(steps, steps[0].start, steps[-1].end)
+            if self._sampler.unresolved(piece).any():
+                stride = max(len(steps) // 2, 1)
+                unchanged = all(self._follow_step(step, stop, accuracy) for step in steps)
             else:
-                yield piece
+                stride = min(stride + 1, _LONGEST_STRIDE)
+                unchanged = self._follow(piece, stop)
+            if not unchanged:
+                return ""
+            if steps[-1].end >= length:
+                self._now = (stop, self._now[1])
+        return stepper.trouble
 
-    def _sign_watchers(self, step: Step) -> list[Watcher]:
-        below = step.last < -self._noise
+    def _follow_step(self, step: Step, stop: float, accuracy: Accuracy) -> bool:
+        """Go through one step, in as many pieces as it needs."""
+        piece, length = self._sampler.piece([step], step.start, step.end), step.end - step.start
+        unresolved = self._sampler.unresolved(piece)
+        if accuracy.max_step == self._accuracy.max_step < length * _RETAKEN_STEPS and any(
+            unresolved[member.resting_columns].any() for member in self.members
+        ):
+            end = min(self._equations.origin + step.end, stop)
+            self._advance(end, replace(accuracy, max_step=length / _RETAKEN_STEPS))
+            return False
+        return all(self._follow(part, stop) for part in self._sampler.halves(step, piece))
+
+    def _sign_watchers(self, piece: Piece) -> list[Watcher]:
+        below = piece.samples[-1, : self._size] < -self._noise
         if not below.any():
             return []
-        rows = np.identity(self._size)[below & (step.first > self._noise)]
+        rows = np.identity(self._size)[below & (piece.samples[0, : self._size] > self._noise)]
         return [_SignWatcher(slice(0, self._size), rows)]
 
-    def _follow(self, piece: Piece, watchers: list[Watcher], stop: float) -> bool:
+    def _follow(self, piece: Piece, stop: float) -> bool:
         """Go through a piece. Tells whether its end was reached with the dynamics unchanged."""
         origin, reading = self._equations.origin, piece.start
         self._pieces.append((origin + piece.start, piece.end - piece.start, piece.samples))
+        watchers = self._watchers + self._sign_watchers(piece)
         while (crossing := first_crossing(piece, watchers, reading)) is not None:
             reading, sample = crossing
             self._now = (min(origin + reading, stop), sample)
@@ -240,6 +200,7 @@ class Simulation:
                 return False
             self._check_budget()
         self._now = (min(origin + piece.end, stop), piece.samples[-1])
+        self._check_budget()
         return True
 
     def _check_budget(self) -> None:
@@ -247,7 +208,7 @@ class Simulation:
         if self._deadline.expired:
             raise Stop("time_limit", f"The time limit was reached at {clock(time)}.")
         self._work += 1
-        if self._work % 16 == 0:
+        if self._work % 4 == 0:
             self._progress.update(time - start, clock(time))
         if self._work % _STALL_WORK == 0:
             earlier, bases = self._stall_check

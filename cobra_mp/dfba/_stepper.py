@@ -4,7 +4,9 @@ Starting every stretch at zero leaves digits for steps far shorter than the spac
 the true time. A tiny Km or a bound that jumps needs them.
 """
 
-from collections.abc import Callable
+from bisect import bisect_left, bisect_right
+from collections import Counter
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -36,13 +38,25 @@ class Step:
     last: Floats
     _dense: Callable[[Floats], Floats]
 
-    def states(self, times: Floats) -> Floats:
-        """A column for each time."""
+    def states(self, times: list[float]) -> list[list[float]]:
         # A multistep method's interpolant misses the step's start by the local error. Steep
         # kinetics would turn that gap into a jump of the bounds.
-        values = self._dense(np.concatenate([[self.start], times]))
-        remaining = (self.end - times) / (self.end - self.start)
-        return values[:, 1:] + (self.first - values[:, 0])[:, None] * remaining
+        start, end = self.start, self.end
+        values = self._dense(np.array([start, *times]))
+        remaining = np.array([[(end - time) / (end - start)] for time in times])
+        return (values.T[1:] + remaining * (self.first - values[:, 0])).tolist()
+
+
+def states_at(steps: Sequence[Step], times: list[float]) -> list[list[float]]:
+    """The states at rising times within consecutive steps. At a step's ends they are exact."""
+    states = [steps[0].first.tolist()] * bisect_right(times, steps[0].start)
+    for step in steps:
+        inside = times[len(states) : bisect_left(times, step.end)]
+        if inside:
+            states += step.states(inside)
+        while len(states) < len(times) and times[len(states)] == step.end:
+            states.append(step.last.tolist())
+    return states
 
 
 class Stepper:
@@ -52,6 +66,7 @@ class Stepper:
         state: Floats,
         length: float,
         accuracy: Accuracy,
+        counters: Counter[str],
     ) -> None:
         self._accuracy = accuracy
         self._solver = getattr(integrate, accuracy.method)(
@@ -64,20 +79,34 @@ class Stepper:
             max_step=accuracy.max_step,
         )
         self._state = state
-        self._steps = 0
-        self._checkpoint = (0.0, 0)
+        self._counters = counters
+        self._steps, self._checkpoint = 0, (0.0, 0)
         self.trouble = ""
         """Why the method should make way for another, once it should."""
         self.needs_new_clock = False
 
-    def step(self) -> Step | None:
-        """The next step, or None if none can be made."""
+    def stride(self, most: int) -> list[Step]:
+        """The next few steps, which together are about as long as `max_step` at most."""
+        steps: list[Step] = []
+        while len(steps) < most and self.can_go_on and (step := self._step()) is not None:
+            steps.append(step)
+            if 2 * step.end - step.start - steps[0].start > self._accuracy.max_step:
+                break
+        return steps
+
+    @property
+    def can_go_on(self) -> bool:
+        return self._solver.status == "running" and not (self.trouble or self.needs_new_clock)
+
+    def _step(self) -> Step | None:
         solver, start = self._solver, self._solver.t
         message = solver.step()
         self.needs_new_clock = solver.t - start < _SHORTEST_STEP * start
         if solver.status == "failed" or solver.t <= start:
-            self.trouble = message or "Its step has shrunk to nothing."
+            if not self.needs_new_clock:
+                self.trouble = message or "Its step has shrunk to nothing."
             return None
+        self._counters["steps"] += 1
         self._steps += 1
         if self._steps % _CRAWLING_STEPS == 0 and self._accuracy.method == "LSODA":
             time, jacobians = self._checkpoint

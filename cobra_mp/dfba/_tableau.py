@@ -14,6 +14,7 @@ from cobra_mp.dfba._tolerances import (
     BALANCE_RESIDUAL,
     CANCELLATION,
     PIVOT_AGREEMENT,
+    ROW_NOISE,
     TABLEAU_NOISE,
     WRONG_SIGN,
 )
@@ -130,7 +131,8 @@ class Tableau:
         row = network.transposed @ self.inverse.row(position)
         row[self.basic] = 0.0
         row[leaving] = 1.0
-        touched = np.flatnonzero(np.abs(row) > TABLEAU_NOISE)
+        sizes = np.abs(row)
+        touched = np.flatnonzero(sizes > max(TABLEAU_NOISE, ROW_NOISE * sizes.max()))
         row = row[touched]
         inward = _INWARD[status[touched]] * network.can_move[touched]
         candidates = np.flatnonzero(row * inward * (1.0 if to_upper else -1.0) > 0)

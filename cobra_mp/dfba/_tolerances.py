@@ -19,6 +19,8 @@ MARGIN_ROUNDING = 1e-13
 # Entries of a tableau below this are rounding. Real ones go down to products of two biomass
 # coefficients, about 1e-10.
 TABLEAU_NOISE = 1e-11
+# The same for an entry beside the largest of its row, which can be a million.
+ROW_NOISE = 1e-14
 # A reduced cost that a pivot shrinks by this factor has cancelled, and is zero.
 CANCELLATION = 1e-9
 # A reduced cost of the wrong sign up to this size is taken as zero. It is the default dual
@@ -41,14 +43,20 @@ ACCUMULATED_ERROR = 100.0
 # multiple of the integrator's tolerance, and at this share of the bound.
 EDGE_CAP, EDGE_SHARE = 1e4, 1e-2
 
+# A state that is below zero by less than this many times its absolute tolerance has run out, and
+# the bounds see zero. A steep uptake law would turn that noise into a forced secretion.
+NEGATIVE_NOISE = 10.0
+
 # A dormant organism wakes across a layer, whose width is this multiple of rtol times the demand it
 # could not meet. The layer must be wide beside the integrator's noise, and beside the steps of its
 # difference Jacobian (1e-8).
-WAKING_WIDTH, WAKING_WIDTH_RANGE = 1e4, (1e-6, 1e-2)
+WAKING_WIDTH, WAKING_WIDTH_RANGE = 100.0, (1e-6, 1e-2)
 
 # A piece of the trajectory is halved while its highest terms exceed this multiple of the
 # integrator's tolerance. Those terms overstate its error about a hundredfold.
 PIECE_ERROR = 100.0
+# For that, the tolerance is taken to be at most this, so that a loose one misses no crossing.
+LOOSEST_PIECE = 1e-6
 
 # Two bases that give a flux to within this, relative to its coefficients, give the same flux.
 SAME_FLUX = 1e-11
