@@ -135,7 +135,8 @@ class Design(Result, Saveable):
                 raise ValueError(f"the objective names something that {table} lacks")
         if (values["fold_changes"] <= 0).any() or np.isinf(values["fold_changes"]).any():
             raise ValueError("a fold change is not a positive number")
-        return cls(**values | {"approximated": tuple(values["approximated"])})
+        values["approximated"] = tuple(values["approximated"])
+        return cls(**values)
 
 
 _STORED: dict[str, Any] = {

@@ -72,14 +72,16 @@ FUNCTIONS: dict[str, tuple[int | None, Callable[..., Any]]] = {
     "floor": (1, _real(np.floor)),
     "ceiling": (1, _real(np.ceil)),
     "not": (1, _real(np.logical_not)),
-    **{name: (None, _real(_folded(getattr(np, f"logical_{name}")))) for name in ("and", "or", "xor")},
-    **{
-        name: (2, _real(getattr(operator, python)))
-        for name, python in {
-            "eq": "eq", "neq": "ne", "lt": "lt", "leq": "le", "gt": "gt", "geq": "ge"
-        }.items()
-    },
-}  # fmt: skip
+    "and": (None, _real(_folded(np.logical_and))),
+    "or": (None, _real(_folded(np.logical_or))),
+    "xor": (None, _real(_folded(np.logical_xor))),
+    "eq": (2, _real(operator.eq)),
+    "neq": (2, _real(operator.ne)),
+    "lt": (2, _real(operator.lt)),
+    "leq": (2, _real(operator.le)),
+    "gt": (2, _real(operator.gt)),
+    "geq": (2, _real(operator.ge)),
+}
 
 
 def build(name: str, *operands: Formula) -> Formula:
@@ -91,7 +93,7 @@ def build(name: str, *operands: Formula) -> Formula:
         raise FormulaError(f"{name!r} cannot take {len(operands)} operands")
     if all(isinstance(operand, float) for operand in operands):
         with np.errstate(all="ignore"):
-            return float(function(*map(np.float64, operands)))
+            return float(function(*np.array(operands)))
     if name in "+*":
         operands = _gathered(name, operands)
         if len(operands) == 1:

@@ -194,6 +194,6 @@ def _require_steady(network: Network) -> None:
     if residuals[worst] > tolerances.BASAL_RESIDUAL:
         raise InputError(
             f"The basal state is not steady: the residual of {network.metabolites[worst]!r} is "
-            f"{residuals[worst]:.3g} of its turnover, and {tolerances.BASAL_RESIDUAL:g} is allowed. "
+            f"{residuals[worst]:.3g} of its turnover, above {tolerances.BASAL_RESIDUAL:g}. "
             "Call model.gma.refine_basal_state() to move the concentrations to the steady state."
         )

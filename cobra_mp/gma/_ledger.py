@@ -23,7 +23,7 @@ class Ledger:
     ) -> None:
         self.problem = problem
         self.deadline = deadline
-        self.local = LocalSolver(problem)
+        self.local = LocalSolver(problem, deadline)
         self.best: Point | None = None
         self.bound = math.inf
         self.counters: Counter[str] = Counter()
@@ -35,6 +35,7 @@ class Ledger:
         self._progress = progress
         self._visits: Counter[frozenset[int]] = Counter()
         self._forced = frozenset(np.flatnonzero(problem.forced).tolist())
+        self._all = frozenset(np.flatnonzero(problem.changeable).tolist())
 
     @property
     def value(self) -> float:
@@ -74,21 +75,15 @@ class Ledger:
 
     def visit(self, enzymes: frozenset[int], start: Floats) -> None:
         """Follow a relaxation's suggestion, less and less often if it repeats the enzymes."""
-        enzymes |= self._forced
+        enzymes = self._all if self.problem.allows(self._all) else enzymes | self._forced
+        if not self.problem.allows(enzymes):
+            return
         self._visits[enzymes] += 1
         visits, cutoff = self._visits[enzymes], self.cutoff
-        if math.isqrt(visits) ** 2 == visits and self.problem.allows(enzymes):
+        if math.isqrt(visits) ** 2 == visits:
             self.solve(enzymes, start)
             if self.value > cutoff:
                 self.improve()
-
-    def visit_stably(self, point: Point) -> None:
-        """Look for a stable design at another one, and on the way to it from the basal state."""
-        for share in (1.0, 0.0, 0.5):
-            if share == 1 or not self.deadline.expired:
-                found = self.solve(point.changed, share * point.unknowns)
-                if found is not None and self.problem.within_gap(found.value, point.value):
-                    return
 
     def start(self) -> None:
         """Find first designs: the basal state, then one more enzyme at a time."""
@@ -96,9 +91,8 @@ class Ledger:
         basal = np.zeros(len(network.metabolites) + len(network.enzymes))
         if problem.allows(self._forced):
             self.solve(self._forced, basal)
-        everything = frozenset(np.flatnonzero(problem.changeable).tolist())
-        if problem.allows(everything) and not self.deadline.expired:
-            self.solve(everything, basal)
+        if problem.allows(self._all) and not self.deadline.expired:
+            self.solve(self._all, basal)
         else:
             self.improve()
 
@@ -114,7 +108,7 @@ class Ledger:
                 return
 
     def _promising(self, point: Point) -> list[int]:
-        promise = self.local.promise(point)
+        promise = self.local.promise(point, stable=self._stable)
         return [int(e) for e in np.argsort(-promise, kind="stable") if promise[e] > 0]
 
     def _extend(self, point: Point) -> None:
@@ -139,7 +133,7 @@ class Ledger:
             return
         problem, full = self.problem, self.best
         least = full.value - tolerances.IDLE_CHANGE * problem.magnitude(full.value)
-        closed = self.bound <= self.cutoff
+        closed = problem.within_gap(full.value, self.bound)
         optional = sorted(full.changed - self._forced, key=lambda e: abs(full.levels[e]))
         if len(full.changed) > _MOST_ENZYMES_TO_SWAP:
             optional = [e for e in optional if abs(full.levels[e]) < tolerances.NO_CHANGE]
@@ -149,6 +143,7 @@ class Ledger:
             self.counters["local_solves"] += 1
             enzymes = self.best.changed - {enzyme}
             point = self.local.solve(enzymes, self.best.unknowns, stable=self._stable)
-            if point is not None and point.value >= least:
-                if not closed or problem.within_gap(point.value, self.bound):
-                    self.best, self.bound = point, max(self.bound, point.value)
+            if point is None or point.value < least:
+                continue
+            if not closed or problem.within_gap(point.value, self.bound):
+                self.best, self.bound = point, max(self.bound, point.value)

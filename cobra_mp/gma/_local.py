@@ -1,12 +1,14 @@
 """Local solves: the best design near a start, for one set of enzymes."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 from scipy import linalg
 from scipy.optimize import minimize
 
+from cobra_mp._support.budget import Deadline
 from cobra_mp.gma import _tolerances as tolerances
 from cobra_mp.gma._problem import Point, Problem
 from cobra_mp.gma._steady import Equations, quietly
@@ -21,9 +23,9 @@ _SPARE = 1e-9
 
 
 class LocalSolver:
-    def __init__(self, problem: Problem) -> None:
+    def __init__(self, problem: Problem, deadline: Deadline) -> None:
         self.problem = problem
-        self.solves = 0
+        self._deadline = deadline
         self._equations = Equations(problem.network)
         self._size = self._equations.size
         self._objective = np.r_[problem.on_terms(problem.objective), 0.0]
@@ -38,12 +40,12 @@ class LocalSolver:
         self, enzymes: frozenset[int], start: Floats, *, stable: bool = False
     ) -> Point | None:
         """`start` is a state followed by levels. None if the solve ends at no feasible design."""
-        self.solves += 1
         lower, upper = self._bounds(enzymes)
         start = np.clip(start, lower, upper)
         free = np.flatnonzero(lower < upper)
         if len(free) > self._size:
-            start[free] = self._optimise(start, free, lower[free], upper[free], stable)
+            with suppress(TimeoutError):
+                start[free] = self._optimise(start, free, lower[free], upper[free], stable)
         return self._polish(start, lower, upper, stable)
 
     def _bounds(self, enzymes: frozenset[int]) -> tuple[Floats, Floats]:
@@ -64,6 +66,8 @@ class LocalSolver:
         cost = -self._objective / (np.abs(self._objective) @ powers)
 
         def at(values: Floats) -> Floats:
+            if self._deadline.expired:
+                raise TimeoutError
             unknowns[free] = values
             return equations.powers(unknowns)
 
@@ -141,7 +145,7 @@ class LocalSolver:
             return point
         return None
 
-    def promise(self, point: Point) -> Floats:
+    def promise(self, point: Point, *, stable: bool = False) -> Floats:
         """For each enzyme, the rate at which changing it would improve a local optimum."""
         equations, size = self._equations, self._size
         unknowns = point.unknowns
@@ -149,6 +153,11 @@ class LocalSolver:
         powers = equations.powers(unknowns)
         binding = self._limits[self._limits @ powers < 100 * _SPARE]
         active = np.vstack([equations.jacobian(powers), (binding * powers) @ equations.exponents])
+        if stable:
+            damping, slope = self._damping(unknowns)
+            active = (
+                np.vstack([active, slope]) if damping < 2 * tolerances.STABILITY_MARGIN else active
+            )
         gradient = (self._objective * powers) @ equations.exponents
         inside = (lower < unknowns) & (unknowns < upper)
         multipliers = np.linalg.lstsq(active[:, inside].T, gradient[inside], rcond=None)[0]

@@ -26,7 +26,7 @@ def lumps(problem: Problem) -> list[Lump]:
     """
     network = problem.network
     count = len(network.reactions)
-    named = np.vstack([problem.objective, problem.limits])[:, :count].any(axis=0)
+    named = np.abs(np.vstack([problem.objective, problem.limits])).sum(axis=0) > 0
     groups: dict[object, list[tuple[int, float]]] = {}
     for reaction, column in enumerate(network.stoichiometry.T):
         lead = column[np.flatnonzero(column)[0]] if column.any() else 1.0

@@ -12,22 +12,22 @@ import numpy as np
 from scipy import sparse
 
 from cobra_mp.gma import _tolerances as tolerances
-from cobra_mp.gma._envelope import Box, Envelope, Rows
+from cobra_mp.gma._columns import Box
+from cobra_mp.gma._envelope import Envelope, Rows
 from cobra_mp.gma._solvers import EditedProgram
 from cobra_mp.lp import _binding
 from cobra_mp.lp._highs import HighsSolver
 from cobra_mp.lp._types import Floats, Indices
 
 _ITERATIONS_FOR_EACH_ROW = 20
+_DUAL, _PRIMAL = 1, 4  # HiGHS's codes for its simplex methods.
 
 
 @dataclass(frozen=True)
 class NodeSolution:
-    """An infeasible LP has multipliers and no columns; a failed one has neither."""
-
-    multipliers: Floats | None = None
-    columns: Floats | None = None
-    usage: Floats | None = None
+    multipliers: Floats
+    columns: Floats
+    usage: Floats
     """By enzyme: the share of one change that the solution spends on it."""
 
 
@@ -40,7 +40,6 @@ class NodeLp:
 
     def __init__(self, envelope: Envelope, interface: ModuleType) -> None:
         self._envelope = envelope
-        self.solves = 0
         rows, columns = envelope.shape
         falls = columns + np.arange(len(envelope.switches))
         fall_of = np.full(columns, -1)
@@ -67,7 +66,9 @@ class NodeLp:
         lower[switches[undecided]] = 0.0
         self._units = np.maximum(np.maximum(-lower, upper), 1e-100)
         self._undecided = undecided
-        values = np.concatenate([rows.values, -rows.values[self._mirrored], undecided, undecided])
+        values = np.concatenate(
+            [rows.values, -rows.values[self._mirrored], undecided, undecided], dtype=float
+        )
         count = len(values) - 2 * len(switches)
         values[:count] *= self._units[self._column_of[:count]]
         sizes = np.full(envelope.shape[0] + 1, 1e-100)
@@ -83,22 +84,30 @@ class NodeLp:
             basis,
         )
 
-    def maximise(self, column: int, sign: float = 1.0) -> NodeSolution:
-        self.solves += 1
+    def maximise(
+        self, column: int, sign: float, price: float = 0.0
+    ) -> tuple[Floats | None, NodeSolution | None]:
+        """Maximise `sign` times a column, less `price` for each change that is spent.
+
+        An infeasible LP gives multipliers and no solution; a failed one gives neither.
+        """
         count, switches = self._envelope.shape[1], self._envelope.switches
         cost = np.zeros(len(self._units))
         cost[column] = sign
         cost[count:] = -cost[switches] * self._units[count:] / self._units[switches]
+        charges = price / self._units[column] * self._undecided
+        cost[switches] -= charges
+        cost[count:] -= charges
         scaled, duals = self.solver.maximise(cost)
         if duals is None or not np.isfinite(duals).all():
-            return NodeSolution()
+            return None, None
         multipliers = duals[:-1] / self._sizes * self._units[column]
         if scaled is None:
-            return NodeSolution(multipliers)
+            return multipliers, None
         columns = scaled * self._units
         columns[switches] -= columns[count:]
         usage = (scaled[switches] + scaled[count:]) * self._undecided
-        return NodeSolution(multipliers, columns[:count], usage)
+        return multipliers, NodeSolution(multipliers, columns[:count], usage)
 
 
 class _Highs:
@@ -118,6 +127,7 @@ class _Highs:
 
     def load(self, values: Floats, lower: Floats, upper: Floats, basis: Any) -> None:
         self._matrix.data = values[self._order]
+        self._solved = False
         self._highs.load(np.zeros(self._matrix.shape[1]), self._matrix, lower, upper)
         if basis is not None:
             self._highs._highs.setBasis(basis)
@@ -129,6 +139,9 @@ class _Highs:
         """The columns and the row duals, or no columns and a ray that shows infeasibility."""
         highs = self._highs
         highs.set_cost(-cost)
+        # New bounds leave the last basis dual feasible, and a new cost leaves it primal feasible.
+        highs.set_options(simplex_strategy=_PRIMAL if self._solved else _DUAL)
+        self._solved = True
         for _ in range(2):
             status = highs.solve(iteration_limit=_ITERATIONS_FOR_EACH_ROW * highs.rows)
             if status == "optimal":
@@ -138,6 +151,7 @@ class _Highs:
             if ray is not None:
                 return None, -ray
             highs.forget_basis()
+            highs.set_options(simplex_strategy=_DUAL)
         return None, None
 
 

@@ -5,6 +5,7 @@ import warnings
 from collections.abc import Mapping
 from dataclasses import replace
 from importlib import import_module
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -21,7 +22,7 @@ from cobra_mp.gma._search import EnzymeSearch
 from cobra_mp.gma._stable import find_stable
 from cobra_mp.lp._types import Floats
 
-_SEARCHES = {
+_SEARCHES: dict[str, Any] = {
     "enzyme_branching": EnzymeSearch,
     "spatial": SpatialSearch,
     "outer_approximation": OuterApproximation,
@@ -41,7 +42,10 @@ _MESSAGES = {
 
 def optimize(request: Request, progress: bool | None, deadline: Deadline | None = None) -> Design:
     deadline = deadline or Deadline(request.time_limit)
-    interface = import_module(request.interface)
+
+    def search(ledger: Ledger) -> None:
+        _SEARCHES[request.method](ledger, import_module(request.interface)).run()
+
     with Progress(progress, "Strain design") as display:
         ledger = Ledger(request.problem, deadline, display)
         chosen = (
@@ -52,9 +56,9 @@ def optimize(request: Request, progress: bool | None, deadline: Deadline | None 
             ledger.start()
             if request.stable:
                 chosen.start()
-            _SEARCHES[request.method](ledger, interface).run()  # type: ignore[attr-defined]
+            search(ledger)
             if request.stable:
-                find_stable(ledger, chosen, interface)
+                find_stable(ledger, chosen, search)
             chosen.drop_idle_changes()
         except KeyboardInterrupt:
             interrupted = True
@@ -65,8 +69,9 @@ def optimize(request: Request, progress: bool | None, deadline: Deadline | None 
 def without_design(request: Request, status: str, message: str) -> Design:
     """The result of a search that did not run."""
     ledger = Ledger(request.problem, Deadline(), Progress(False, ""))
-    design = _design(request, "infeasible", ledger, ledger)
-    return Design(**design._values() | {"status": status, "message": message})
+    values = _design(request, "infeasible", ledger, ledger)._values()
+    values.update(status=status, message=message)
+    return Design(**values)
 
 
 def _status(ledger: Ledger, chosen: Ledger, interrupted: bool) -> str:
@@ -165,7 +170,7 @@ def best_designs(request: Request, count: int, progress: bool | None) -> list[De
         if designs and design.status == "infeasible":
             break
         designs.append(design)
-        if design.status not in ("optimal", "feasible"):
+        if design.status not in ("optimal", "feasible") or design.changes.empty:
             break
         changed = frozenset(enzymes.index(name) for name in design.changes.index)
         excluded = (*request.problem.excluded, changed)

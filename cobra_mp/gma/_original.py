@@ -63,7 +63,7 @@ class LawSystem:
 
     def steady_state(self, start: Floats, guess: Floats | None = None) -> Floats | None:
         """A positive steady state with the moieties of `start`: one next to `start`, or else the
-        end of its time course, or else any that Newton's method finds from `guess` or on the way."""
+        end of its time course, or else any that Newton's method finds, first from `guess`."""
         totals = self._moieties @ start
         with quietly():
             found = self._newton(start, totals, _NEAR)

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from types import ModuleType
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from cobra_mp.gma import _tolerances as tolerances
 from cobra_mp.gma._problem import Problem
@@ -111,7 +112,7 @@ class _Rows:
         self.entries: list[np.ndarray] = []
         self.sides: list[Floats] = []
 
-    def add(self, columns: list, values: list, lower: object, upper: object) -> None:
+    def add(self, columns: list, values: list, lower: ArrayLike, upper: ArrayLike) -> None:
         """Each item of `columns` and `values` gives one entry for every row."""
         parts = np.broadcast_arrays(*columns, *values, lower, upper)
         flat = np.array(parts, dtype=float).reshape(len(parts), -1)
@@ -148,7 +149,7 @@ class PiecewiseRelaxation:
         binary[self._directions] = binary[self._chosen] = integer
         entries = np.hstack(self._rows(form.root, self.even_breaks(form.root), -np.inf).entries)
         self._pattern = entries[:2].astype(int)
-        self._program = EditedProgram(interface, *self._pattern, binary)
+        self._program = EditedProgram(interface, self._pattern[0], self._pattern[1], binary)
 
     def even_breaks(self, ranges: Ranges) -> Floats:
         """Breakpoints evenly spaced in log space, where every piece errs by the same share."""

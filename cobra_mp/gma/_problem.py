@@ -75,7 +75,8 @@ class Problem:
         if value == -math.inf:
             return value
         # A hair inside, so that the gap still holds when it is recomputed from rounded numbers.
-        return value + self.gap * (1 - 1e-4) * self.magnitude(value)
+        # Past a gap of 1, the cutoff would fall as a negative value rises.
+        return value + min(self.gap, 1.0) * (1 - 1e-4) * self.magnitude(value)
 
     def within_gap(self, value: float, bound: float) -> bool:
         return bound - value <= self.gap * self.magnitude(value)

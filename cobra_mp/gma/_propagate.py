@@ -4,12 +4,13 @@ Every function tightens the box in place. `EmptyBox` says that it holds no desig
 """
 
 import numpy as np
+from scipy import sparse
 
 from cobra_mp.gma import _tolerances as tolerances
-from cobra_mp.gma._envelope import Box, Envelope
+from cobra_mp.gma._columns import Box
+from cobra_mp.gma._envelope import Envelope, Rows
 from cobra_mp.lp._types import Floats, Indices
 
-_MOST_PASSES = 8
 # Another pass is worth its time while some range shrinks by this share.
 _WORTHWHILE = 0.1
 _TINY = 1e-300
@@ -27,18 +28,26 @@ class Propagator:
         self._starts = envelope.starts[: len(envelope.linear_lower)]
         values = envelope.linear_values
         self._inverse = 1 / np.where(np.abs(values) < _TINY, _TINY, values)
+        pattern = (np.ones(len(envelope.column_of)), envelope.column_of, envelope.starts)
+        self._transposed = sparse.csc_array(pattern, shape=envelope.shape[::-1])
+        folds = np.array([envelope.least_fold, envelope.most_fold])
+        self._multiples = (
+            np.r_[envelope.fluxes, envelope.fluxes, envelope.rates],
+            np.hstack([1 / folds, 1 - 1 / folds, folds - 1]),
+            np.r_[envelope.rates, envelope.effects, envelope.effects],
+        )
         position = {enzyme: index for index, enzyme in enumerate(envelope.enzymes)}
         self._excluded = [
             np.array([position[enzyme] for enzyme in enzymes], dtype=int)
             for enzymes in envelope.problem.excluded
         ]
 
-    def tighten(self, box: Box) -> None:
+    def tighten(self, box: Box, passes: int = 10) -> None:
         """Apply every relation until little changes."""
         with np.errstate(over="ignore", invalid="ignore", divide="ignore"):
-            for _ in range(_MOST_PASSES):
+            self._count(box)
+            for _ in range(passes):
                 before = box.upper - box.lower
-                self._count(box)
                 self._sums(box)
                 self._curves(box)
                 self._products(box)
@@ -57,7 +66,7 @@ class Propagator:
         box.lower[gates[(box.lower[gated] > 0) | (box.upper[gated] < 0)]] = 1.0
         box.counted |= (box.lower[switches] > 0) | (box.upper[switches] < 0)
         left = envelope.changes_left(box)
-        if left < 0:
+        if left < 0 or (box.lower > box.upper).any():
             raise EmptyBox
         held = ~box.counted if left == 0 else np.zeros_like(box.counted)
         for enzymes in self._excluded:
@@ -88,7 +97,7 @@ class Propagator:
         ends /= orders
         _narrow(box, logarithms, ends.min(axis=0), ends.max(axis=0))
         ends = orders * np.array([box.lower[logarithms], box.upper[logarithms]])
-        _narrow(box, powers, *np.exp([ends.min(axis=0), ends.max(axis=0)] + _OUTWARD))
+        _narrow(box, powers, *np.exp(np.sort(ends, axis=0) + _OUTWARD))
 
     def _products(self, box: Box) -> None:
         envelope = self.envelope
@@ -102,14 +111,26 @@ class Propagator:
 
     def _cones(self, box: Box) -> None:
         """What the range of its fold change says of a reaction's flux, rate and effect."""
-        envelope = self.envelope
-        folds = np.array([envelope.least_fold, envelope.most_fold])
-        flux = _ends(box, envelope.fluxes)
-        _narrow(box, envelope.rates, *_times(flux, 1 / folds))
-        _narrow(box, envelope.effects, *_times(flux, 1 - 1 / folds))
-        _narrow(box, envelope.effects, *_times(_ends(box, envelope.rates), folds - 1))
+        sources, factors, targets = self._multiples
+        _narrow(box, targets, *_times(_ends(box, sources), factors))
 
-    def apply(self, box: Box, matrix: Floats, sides: Floats) -> None:
+    def apply(self, box: Box, rows: Rows, multipliers: Floats) -> None:
+        """Tighten by weighted sums of the rows, one for each row of `multipliers`.
+
+        The sums hold whatever the multipliers are, so they need no trust in where those came from.
+        """
+        has_upper, has_lower = np.isfinite(rows.upper), np.isfinite(rows.lower)
+        above, below = (
+            np.maximum(multipliers, 0) * has_upper,
+            np.minimum(multipliers, 0) * has_lower,
+        )
+        sides = above @ np.where(has_upper, rows.upper, 0) + below @ np.where(
+            has_lower, rows.lower, 0
+        )
+        self._transposed.data = rows.values
+        self._inequalities(box, (self._transposed @ (above + below).T).T, sides)
+
+    def _inequalities(self, box: Box, matrix: Floats, sides: Floats) -> None:
         """Tighten by ``matrix @ columns <= sides``, knowing that few enzymes can change.
 
         Of the undecided enzymes, only as many as are left can help to meet a row.
@@ -117,6 +138,8 @@ class Propagator:
         envelope = self.envelope
         undecided = np.flatnonzero(envelope.undecided(box))
         switches, left = envelope.switches[undecided], envelope.changes_left(box)
+        if left < 0:
+            raise EmptyBox
         positive = matrix > 0
         ends = np.where(positive, box.lower, box.upper)
         least = matrix * ends

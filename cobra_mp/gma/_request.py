@@ -183,7 +183,7 @@ def _production(model: cobra.Model, kinetics: Kinetics, name: str) -> Floats:
 def _ranges(
     given: Any, argument: str, names: tuple[str, ...], position: Callable[[Any, str], int]
 ) -> Floats:
-    """The low and high ends for each name, from one pair or from a mapping with "*" for the rest."""
+    """The low and high ends for each name, from a pair or from a mapping with "*" for the rest."""
 
     def checked(pair: Any, place: str) -> tuple[float, float]:
         low, high = checks.number_range(pair, place, allow_point=True)

@@ -10,7 +10,7 @@ from cobra_mp.gma import _formula as formulas
 from cobra_mp.gma._formula import Formula, FormulaError, build
 
 # Functions that call each other twice over can take for ever while their result stays small.
-_MOST_STEPS = 200_000
+_MOST_STEPS = 50_000
 _MOST_LEVELS = 150
 
 _CONSTANTS = {
@@ -104,13 +104,13 @@ class Symbols:
         return found
 
     def _define(self, name: str, at_start: bool) -> Formula:
-        if name in self._overrides:
-            if at_start or not (name in self.species or name in self.rate_rules):
-                return self._overrides[name]
+        is_variable = name in self.species or name in self.rate_rules
+        if name in self._overrides and (at_start or not is_variable):
+            return self._overrides[name]
         if name in self.assigned:
             formula = self._convert(self.assigned[name], {}, at_start)
             return build("whole", formula) if name in self.species else formula
-        if not at_start and (name in self.species or name in self.rate_rules):
+        if is_variable and not at_start:
             if self.is_fixed(name) and not self.initial_concentration(name) > 0:
                 return self.value(name, at_start=True)
             return build("*", self.unit(name), name)

@@ -1,6 +1,8 @@
 """The reactions and rate rules of an SBML file, as stoichiometries and formulas."""
 
 import math
+import re
+from collections import Counter
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -15,6 +17,7 @@ from cobra_mp.gma._formula import Formula, FormulaError, build
 from cobra_mp.gma._power_laws import expand
 from cobra_mp.gma._sbml_math import Symbols
 
+_NUMBER_IN_MATHML = re.compile(r"<(?:\w+:)?cn\b[^<>]*>([^<]*)(?:<(?:\w+:)?sep\s*/>([^<]*))?")
 _PACKAGES_WITHOUT_MATHEMATICS = {"layout", "render", "groups", "fbc", "l3v2extendedmath"}
 
 
@@ -38,18 +41,44 @@ def reading(path: files.PathLike, part: str) -> Iterator[None]:
 
 
 def read_document(path: files.PathLike) -> Any:
-    document = libsbml.readSBMLFromString(files.read_xml(path))
+    text = files.read_xml(path)
+    document = libsbml.readSBMLFromString(text)
     errors = [document.getError(index) for index in range(document.getNumErrors())]
     errors = [error for error in errors if error.getSeverity() >= libsbml.LIBSBML_SEV_ERROR]
     # libsbml passes over what it cannot read. That is harmless in notes and annotations, which
     # often have faults, but not in XML, in MathML (codes 102xx) or in the model's structure.
     fatal = [e for e in errors if e.isXML() or e.getErrorId() // 100 in (101, 102)]
+    fatal += [e for e in errors if "is not part of the definition" in e.getMessage()]
     if document.getModel() is None or fatal:
         fatal += errors
         cause = f": line {fatal[0].getLine()}: {fatal[0].getShortMessage()}" if fatal else ""
         raise FileFormatError(f"{path} holds no readable SBML model{cause}.")
+    _refuse_misreadings(document.getModel(), text, path)
     _refuse_unsupported(document, path)
     return document
+
+
+def _refuse_misreadings(model: Any, text: str, path: files.PathLike) -> None:
+    """Faults that libsbml does not report: it reads "1,4" as 1, and takes a repeated id."""
+    for found in _NUMBER_IN_MATHML.finditer(text):
+        for part in filter(None, found.groups()):
+            try:
+                float(part)
+            except ValueError:
+                line = text.count("\n", 0, found.start()) + 1
+                raise FileFormatError(
+                    f"{path}, line {line}: {part.strip()[:40]!r} is not a number."
+                ) from None
+    lists = (
+        model.getListOfSpecies(),
+        model.getListOfReactions(),
+        model.getListOfParameters(),
+        model.getListOfCompartments(),
+    )
+    counts = Counter(item.getId() for part in lists for item in part)
+    repeated = [repr(name) for name, count in counts.items() if count > 1 or not name]
+    if repeated:
+        raise FileFormatError(f"{path} has empty or repeated ids: {checks.listed(repeated)}.")
 
 
 def _refuse_unsupported(document: Any, path: files.PathLike) -> None:
@@ -97,11 +126,7 @@ def read_processes(model: Any, symbols: Symbols, path: files.PathLike) -> list[P
                 raise FormulaError("the size of a compartment must be constant")
             _add_rate_rule(variable, node, symbols, processes, from_rules)
     _share_enzymes(list(from_rules.values()))
-    processes += from_rules.values()
-    names = [process.id for process in processes]
-    if len(set(names)) < len(names) or "" in names:
-        raise FileFormatError(f"{path}: every reaction needs an id of its own.")
-    return processes
+    return [*processes, *from_rules.values()]
 
 
 def _stoichiometry(model: Any, reaction: Any, symbols: Symbols) -> dict[str, float]:

@@ -47,3 +47,5 @@ FOREIGN_MILP_GAP = 1e-4
 LP_TOLERANCE = 1e-8
 # The integrator's tolerance on log concentrations, which leaves about seven correct digits.
 TIME_COURSE = 1e-9
+# A share of one change that is below this is the LP solver's noise.
+UNUSED = 1e-6

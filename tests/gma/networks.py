@@ -4,13 +4,14 @@ A network is a dict in the form of the reference files: metabolites with basal c
 reactions with a stoichiometry, a rate constant ("gamma"), orders and an enzyme.
 """
 
+import json
 import math
 from functools import cache
 
 import cobra
 import numpy as np
 import pytest
-from scipy import linalg
+from scipy import linalg, optimize
 
 from tests.reference import reference_json
 
@@ -106,12 +107,12 @@ def assert_sound(network, design, max_changes, fold_change_range, concentration_
     assert moieties @ new == pytest.approx(moieties @ basal, rel=1e-8, abs=1e-9)
 
 
-def random_network(seed, size=4):
+def random_network(seed, size=4, unit=1.0, back_flow=4.0, order=1.2):
     """A branched chain with feedback. Some have reversible steps, a shared enzyme or a moiety."""
     random = np.random.default_rng(seed)
     names = [f"M{index}" for index in range(size)]
     basal = {name: float(10 ** random.uniform(-1, 1)) for name in names}
-    flows, flux = [("uptake", {names[0]: 1}, 10.0)], 10.0
+    flows, flux = [("uptake", {names[0]: 1}, 10 * unit)], 10 * unit
     for index, name in enumerate(names[:-1]):
         if random.random() < 0.6:
             lost = flux * random.uniform(0.1, 0.5)
@@ -126,14 +127,18 @@ def random_network(seed, size=4):
         flows.append(("recharge", {"ATP": 1, "ADP": -1}, charged))
 
     def law(rate, substrates):
-        orders = {name: float(random.uniform(0.3, 1.2)) for name in substrates}
+        orders = {name: float(random.uniform(0.3, order)) for name in substrates}
         if random.random() < 0.4 or not orders:
             orders.setdefault(str(random.choice(list(basal))), float(random.uniform(-0.8, 0.3)))
         return rate / _power_law(1.0, orders, basal), orders
 
     reactions = []
     for name, changes, net in flows:
-        back = net * random.uniform(0.2, 4) if name[:4] == "step" and random.random() < 0.4 else 0
+        back = (
+            net * random.uniform(0.2, back_flow)
+            if name[:4] == "step" and random.random() < 0.4
+            else 0
+        )
         gamma, orders = law(net + back, [m for m, amount in changes.items() if amount < 0])
         reverse = law(back, [m for m, amount in changes.items() if amount > 0]) if back else None
         laws = {"gamma": gamma, "orders": orders, "reverse": reverse}
@@ -143,3 +148,57 @@ def random_network(seed, size=4):
         reactions[second]["enzyme"] = reactions[first]["enzyme"]
     metabolites = [{"id": name, "basal": value} for name, value in basal.items()]
     return {"metabolites": metabolites, "reactions": reactions}
+
+
+def steady_concentrations(network, fold_changes):
+    """A steady state by scipy's root finder from the basal state, or None if it finds none."""
+    free, fixed = basal_state(network)
+    matrix, basal = stoichiometry(network).astype(float), np.array(list(free.values()))
+    balances, moieties = linalg.orth(matrix).T @ matrix, linalg.null_space(matrix.T).T
+
+    def at(state):
+        return dict(zip(free, basal * np.exp(np.clip(state, -30, 30)), strict=True)) | fixed
+
+    def residual(state):
+        forward, reverse = rates(network, at(state), fold_changes)
+        drift = basal * np.expm1(np.clip(state, -30, 30))
+        return np.r_[balances @ (forward - reverse), moieties @ drift]
+
+    found = optimize.root(residual, np.zeros(len(basal)), tol=1e-13)
+    return at(found.x) if np.abs(found.fun).max() < 1e-11 and np.abs(found.x).max() < 9 else None
+
+
+def branch_point():
+    """`supply` makes 6 of A, which `product` and `waste` use at the rates 2 A and 4 A.
+
+    With fold changes s, p and w: A = 6 s / (2 p + 4 w), and product = 2 p A.
+    """
+    laws = {"supply": (1, 6.0, {}), "product": (-1, 2.0, {"A": 1}), "waste": (-1, 4.0, {"A": 1})}
+    reactions = [
+        {"id": name, "stoichiometry": {"A": sign}, "gamma": k, "orders": orders, "enzyme": name}
+        for name, (sign, k, orders) in laws.items()
+    ]
+    return to_model({"metabolites": [{"id": "A", "basal": 1.0}], "reactions": reactions})
+
+
+def oscillator():
+    """A chain of four whose end inhibits its start so strongly that it oscillates.
+
+    If `step3` runs b times as fast as the others, the Jacobian's polynomial is
+    (s + 1)^3 (s + b) + 6 b.
+    """
+    reactions = [{"id": "supply", "stoichiometry": {"M0": 1}, "gamma": 1.0, "orders": {"M3": -6}}]
+    for i in range(4):
+        changes = {f"M{i}": -1} | ({f"M{i + 1}": 1} if i < 3 else {})
+        orders = {f"M{i}": 1}
+        reactions.append(
+            {"id": f"step{i}", "stoichiometry": changes, "gamma": 1.0, "orders": orders}
+        )
+    metabolites = [{"id": f"M{i}", "basal": 1.0} for i in range(4)]
+    reactions = [reaction | {"enzyme": reaction["id"]} for reaction in reactions]
+    return to_model({"metabolites": metabolites, "reactions": reactions})
+
+
+def snapshot(model):
+    """All that a call could change in a model."""
+    return json.dumps(cobra.io.model_to_dict(model)), len(model.constraints), len(model.variables)

@@ -1,0 +1,183 @@
+"""No bound may cut off a design: random networks against enumeration and random steady states."""
+
+import itertools
+import math
+
+import numpy as np
+import pytest
+
+from cobra_mp._support.budget import Deadline, Progress
+from cobra_mp.gma import _node_lp, _solvers
+from cobra_mp.gma._envelope import Envelope
+from cobra_mp.gma._ledger import Ledger
+from cobra_mp.gma._node_lp import NodeLp
+from cobra_mp.gma._paper import SpatialSearch
+from cobra_mp.gma._piecewise import LogForm, PiecewiseRelaxation
+from cobra_mp.gma._problem import Point
+from cobra_mp.gma._propagate import Propagator
+from cobra_mp.gma._request import METHODS, make_request
+from cobra_mp.lp import _binding
+from tests.gma.networks import (
+    assert_sound,
+    basal_state,
+    random_network,
+    rates,
+    steady_concentrations,
+    to_model,
+)
+
+RANGES = {"fold_change_range": (0.25, 4.0), "concentration_range": (0.25, 4.0)}
+
+
+def flux_if_allowed(network, folds, reaction):
+    found = steady_concentrations(network, folds)
+    if found is None or not all(
+        1 / 4 < found[m] / c < 4 for m, c in basal_state(network)[0].items()
+    ):
+        return None
+    forward, reverse = rates(network, found, folds)
+    return (forward - reverse)[[r["id"] for r in network["reactions"]].index(reaction)]
+
+
+def enumerated(network, reaction, changes, steps):
+    """The flux at each allowed point of a grid over every set of enzymes."""
+    enzymes = list(dict.fromkeys(r["enzyme"] for r in network["reactions"]))
+    grid = itertools.product(
+        itertools.combinations(enzymes, changes),
+        itertools.product(np.geomspace(0.25, 4, steps), repeat=changes),
+    )
+    fluxes = [flux_if_allowed(network, dict(zip(*point, strict=True)), reaction) for point in grid]
+    return [flux for flux in fluxes if flux is not None]
+
+
+@pytest.mark.parametrize(
+    "seed", [*range(8), *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(8, 60))]
+)
+def test_random_networks_agree_with_enumeration(seed):
+    network = random_network(seed, size=3)
+    model, changes = to_model(network), 1 + seed % 2
+    reaction = network["reactions"][seed % len(network["reactions"])]["id"]
+    fluxes = enumerated(network, reaction, changes, 41 if changes == 1 else 7)
+    for direction, sign in (("max", 1), ("min", -1)):
+        values = []
+        for method, solver in [
+            *((method, None) for method in METHODS),
+            (METHODS[seed % 3], "glpk"),
+        ]:
+            options = {"direction": direction, "method": method, "solver": solver, "gap": 0.01}
+            design = model.gma.optimize(reaction, max_changes=changes, **RANGES, **options)
+            assert design.status == "optimal"
+            assert_sound(network, design, changes, **RANGES)
+            assert sign * design.bound >= max(sign * flux for flux in fluxes) - 1e-9
+            values.append((sign * design.objective_value, sign * design.bound))
+        assert max(value for value, _ in values) <= min(bound for _, bound in values) + 1e-9
+
+
+def random_design(seed):
+    """A problem, and one of its designs that is found without the package."""
+    random, network = np.random.default_rng(seed), random_network(seed, size=5)
+    problem = make_request(to_model(network), "product", max_changes=2, **RANGES).problem
+    arrays = problem.network
+    while True:
+        folds = {e: 4 ** random.uniform(-1, 1) for e in random.choice(arrays.enzymes, 2)}
+        value = flux_if_allowed(network, folds, "product")
+        if value is not None:
+            found = steady_concentrations(network, folds)
+            state = np.log([found[name] for name in arrays.metabolites] / arrays.basal)
+            levels = np.log([folds.get(name, 1.0) for name in arrays.enzymes])
+            return problem, Point(value, state, levels), random
+
+
+def shrink_around(box, point, columns, random):
+    for side, margin in ((box.lower, -1e-7), (box.upper, 1e-7)):
+        shares = random.choice([1.0, 0.5, 0.01], len(columns))
+        side[columns] = point[columns] + margin + shares * (side[columns] - point[columns])
+
+
+def lifted(envelope, point):
+    """A design's values of the envelope's columns, which its state and levels determine."""
+    box, propagator = envelope.root.copy(), Propagator(envelope)
+    box.lower[envelope.states], box.upper[envelope.states] = point.state - 1e-9, point.state + 1e-9
+    propagator.tighten(box)
+    rates_ = (box.lower + box.upper)[envelope.rates] / 2
+    effects = np.expm1(point.levels[envelope.owners]) * rates_
+    box.lower[envelope.effects], box.upper[envelope.effects] = effects - 1e-7, effects + 1e-7
+    propagator.tighten(box)
+    columns = (box.lower + box.upper) / 2
+    changed = point.levels[envelope.enzymes] != 0
+    columns[envelope.gates] = 1.0
+    columns[envelope.switches[~changed]] = 0.0
+    return columns
+
+
+@pytest.mark.parametrize("seed", range(30))
+def test_the_default_relaxation_and_its_tightening_keep_a_random_design(seed):
+    problem, point, random = random_design(seed)
+    envelope = Envelope(problem)
+    columns = lifted(envelope, point)
+    assert columns[envelope.goal] * problem.objective_scale == pytest.approx(point.value, rel=1e-5)
+    box, propagator, lp = envelope.root.copy(), Propagator(envelope), NodeLp(envelope, _binding)
+    box.lower[envelope.goal] = columns[envelope.goal] - 1e-5
+    for _ in range(4):
+        propagator.tighten(box)
+        rows = envelope.rows(box)
+        sums = np.bincount(envelope.row_of, rows.values * columns[envelope.column_of])
+        assert (rows.lower - 1e-5 <= sums).all() and (sums <= rows.upper + 1e-5).all()
+        lp.load(box, rows, None)
+        for column in (envelope.goal, *random.choice(len(columns), 6)):
+            proof = lp.maximise(column, random.choice([-1.0, 1.0]))[0]
+            noisy = proof * random.normal(1, 0.01, (3, len(proof)))
+            propagator.apply(box, rows, np.vstack([proof, noisy]))
+        assert (box.lower - 1e-5 <= columns).all() and (columns <= box.upper + 1e-5).all()
+        assert not (box.counted & (point.levels[envelope.enzymes] == 0)).any()
+        shrink_around(box, columns, envelope.states, random)
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_the_papers_relaxation_and_its_tightening_keep_a_random_design(seed):
+    problem, point, random = random_design(seed)
+    form, ledger = LogForm(problem), Ledger(problem, Deadline(), Progress(False, ""))
+    logarithms = np.r_[point.unknowns, form.exponents @ point.unknowns]
+    ledger.best = Point(point.value / 1.0201, point.state, point.levels)
+    ranges = SpatialSearch(ledger, _binding)._root()
+    shrink_around(ranges, logarithms, np.arange(form.size, len(logarithms)), random)
+    form.tighten(ranges, ledger.cutoff)
+    assert (ranges.lower - 1e-9 <= logarithms).all() and (logarithms <= ranges.upper + 1e-9).all()
+    ranges.lower[: form.size] = ranges.upper[: form.size] = point.unknowns
+    relaxation = PiecewiseRelaxation(form, _binding, 3, integer=True)
+    relaxation.load(ranges, relaxation.even_breaks(ranges), ledger.cutoff)
+    assert relaxation.maximise_objective(math.inf, 0.0).bound >= point.value
+
+
+@pytest.fixture
+def no_greedy_start(monkeypatch):
+    """Leaves it to the search to find the optimum, so that a wrong pruning would show."""
+    monkeypatch.setattr(Ledger, "improve", lambda self: None)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_solver_that_fails_or_lies_cannot_spoil_the_bound(seed, monkeypatch, no_greedy_start):
+    model = to_model(random_network(seed))
+    best = model.gma.optimize("product", max_changes=2, gap=1e-4, **RANGES).objective_value
+    honest, random = _node_lp._Highs.maximise, np.random.default_rng(seed)
+
+    def unreliable(self, cost):
+        columns, duals = honest(self, cost)
+        lies = [(None, None), (None, duals), (columns, duals * random.normal(1, 1, len(duals)))]
+        return [*lies, *[(columns, duals)] * 4][random.integers(7)]
+
+    monkeypatch.setattr(_node_lp._Highs, "maximise", unreliable)
+    design = model.gma.optimize("product", max_changes=2, **RANGES)
+    assert design.status == "optimal"
+    assert design.bound >= best
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_a_solver_that_always_fails_proves_nothing(method, monkeypatch, no_greedy_start):
+    model = to_model(random_network(1))
+    best = model.gma.optimize("product", max_changes=2, **RANGES).objective_value
+    monkeypatch.setattr(_solvers.EditedProgram, "solve", lambda *_: _solvers.Answer("numeric"))
+    design = model.gma.optimize("product", max_changes=2, method=method, solver="glpk", **RANGES)
+    assert design.status == "numeric"
+    assert design.bound >= best
+    assert design.counters["failed_solves"] > 0
