@@ -93,17 +93,17 @@ class CellFinder:
 
         With `sharp`, or if double precision blurs a plane, its planes are refined exactly.
         """
+        tableaus, tally = [tableau.copy() for tableau in start], Counter[str]()
         if not sharp:
             with suppress(BlurredError):
                 blur = BLURRED + COVER_FACTOR * self.chart.blur
-                return self._find(start, replace(probe, blur=blur), known)
-        return self._find(start, probe, known)
+                return self._find(tableaus, replace(probe, blur=blur), known, tally)
+        return self._find(tableaus, probe, known, tally)
 
     def _find(
-        self, start: list[Tableau], probe: Probe, known: Container[bytes]
+        self, tableaus: list[Tableau], probe: Probe, known: Container[bytes], tally: Counter[str]
     ) -> Cell | Barrier | bytes:
-        form, tableaus = self.form, [tableau.copy() for tableau in start]
-        tally: Counter[str] = Counter()
+        form = self.form
         for tableau in tableaus:
             tableau.sharp, tableau.tally = probe.blur is None, tally
         linear = optimise(tableaus[0], form.limits, form.costs, probe, self.deadline)
@@ -156,9 +156,12 @@ class CellFinder:
         form, sides = self.form, tableaus[0].status
         decided = self.chart.restrict(linear.reduced).value.any(axis=0) & ~form.limits.fixed
         face = form.limits.fixing(decided, sides)
-        if len(tableaus) == 1:
-            basis = _quadratic.complementary_basis(sides, form.matrix.shape[0])
-            tableaus.append(Tableau(conditions, basis))
+        earlier = tableaus[1].status[: sides.size] if len(tableaus) > 1 else sides
+        if len(tableaus) == 1 or (decided & (earlier == BASIC)).any():
+            # The LP's basis holds the face; what was free before is probably free still.
+            status = np.where(decided | form.limits.fixed | (sides == BASIC), sides, earlier)
+            basis = _quadratic.complementary_basis(status, form.matrix.shape[0])
+            tableaus[1:] = [Tableau(conditions, basis)]
             tableaus[1].sharp, tableaus[1].tally = tableaus[0].sharp, tableaus[0].tally
         optimum = _quadratic.minimise(tableaus[1], face, form.quadratic_cost, probe, self.deadline)
         status = tableaus[1].status[: sides.size]

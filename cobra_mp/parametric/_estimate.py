@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from cobra_mp.lp._types import Floats, Indices
-from cobra_mp.parametric._tolerances import DATA_ERROR
+from cobra_mp.parametric._tolerances import DATA_ERROR, WORN
 
 
 class Estimate(NamedTuple):
@@ -48,8 +48,8 @@ class Estimate(NamedTuple):
     def with_exact_level(self, level: Floats) -> "Estimate":
         return Estimate.stacked(self, Estimate(level, np.zeros(level.size)))
 
-    def eliminate(self, target: int, rates: "Estimate") -> None:
-        """In place, move all columns at `rates` until the column `target` is zero."""
+    def eliminate(self, target: int, rates: "Estimate") -> bool:
+        """In place, move all columns at `rates` until `target` is zero. False if they are worn."""
         rate = rates.value[target]
         step = self.value[:, target, None] / rate
         step_error = (self.error[:, target, None] + np.abs(step) * rates.error[target]) / abs(rate)
@@ -62,6 +62,7 @@ class Estimate(NamedTuple):
         )
         self.value[:, moved], self.error[:, moved] = Estimate.cleaned(value, error)
         self.value[:, target] = self.error[:, target] = 0.0
+        return bool((step_error <= WORN * np.abs(step)).all())
 
     def least_ratios(self, candidates: Indices, rates: "Estimate") -> Indices:
         """The candidates whose column, divided by its rate, is lexicographically least."""

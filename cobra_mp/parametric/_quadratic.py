@@ -50,8 +50,7 @@ def minimise(
     """Pivot from any complementary basis to the optimal one. The problem must be feasible."""
     size = limits.size
     status = tableau.status[:size]
-    # Releasing a variable can turn the multipliers of others, one after another.
-    for _ in range(MOST_RUNS + size):
+    for _ in range(MOST_RUNS):
         nonbasic = np.zeros((len(cost), tableau.status.size))
         nonbasic[:, :size] = limits.bounds.nonbasic_map(Basis(status)).T
         nonbasic[:, size : 2 * size] = -cost * (status == BASIC)
@@ -70,24 +69,35 @@ def minimise(
         elif most_negative(room.value) is None:
             return Optimum(values, margins, multipliers)
         else:
-            for count in budget:
-                if (margin := most_negative(room.value)) is None:
-                    break
-                before = tableau.status.copy()
-                if not _enforce(tableau, limits, room, prices, margin):
-                    if not count:
-                        raise UndecidedError("The QP seems infeasible, though its LP is not.")
-                    # The updated numbers have drifted, so the step is undone and they are renewed.
-                    tableau.status[:] = before
-                    tableau.refactor()
-                    break
+            _regain_feasibility(tableau, limits, room, prices, budget)
     raise UndecidedError("The quadratic program did not settle.")
 
 
-def _enforce(
-    tableau: Tableau, limits: Limits, room: Estimate, prices: Estimate, margin: int
-) -> bool:
-    """Raise a violated bound's multiplier until it holds, releasing whatever stands in the way."""
+def _regain_feasibility(
+    tableau: Tableau, limits: Limits, room: Estimate, prices: Estimate, budget: range
+) -> None:
+    # Margins and multipliers move together, so one ratio test and one update serve both.
+    state = Estimate.beside(room, prices)
+    for count in budget:
+        if (margin := most_negative(state.value[:, : 2 * limits.size])) is None:
+            return
+        before = tableau.status.copy()
+        is_fresh = _enforce(tableau, limits, state, margin)
+        if is_fresh is None:
+            if not count:
+                raise UndecidedError("The QP seems infeasible, though its LP is not.")
+            tableau.status[:] = before
+            tableau.refactor()
+        if not is_fresh:
+            return
+
+
+def _enforce(tableau: Tableau, limits: Limits, state: Estimate, margin: int) -> bool | None:
+    """Raise a violated bound's multiplier until it holds, releasing whatever stands in the way.
+
+    The answer is whether `state` is still fresh, or None if the bound cannot be made to hold.
+    """
+    is_fresh = True
     size = limits.size
     status, target = tableau.status[:size], margin % size
     driver, sign = size + target, 1.0 if margin < size else -1.0
@@ -98,22 +108,18 @@ def _enforce(
         rises, falls = limits.moves(status)
         rises[driver % size] = falls[driver % size] = False
         blocking = np.flatnonzero((rises & (turns.value < 0)) | (falls & (turns.value > 0)))
-        # Margins and multipliers move together, so one ratio test and one update serve both.
-        state = Estimate.beside(room, prices)
         falling = Estimate(
             -np.concatenate([moves.value * limits.finite, turns.value]),
             np.concatenate([moves.error, turns.error]),
         )
         candidates = np.r_[[margin] * int(moves.value[margin] > 0), 2 * size + blocking].astype(int)
         if not candidates.size:
-            return False
+            return None
         first = int(state.least_ratios(candidates, falling)[0])
-        state.eliminate(first, falling)
-        room.value[:], prices.value[:] = np.hsplit(state.value, [2 * size])
-        room.error[:], prices.error[:] = np.hsplit(state.error, [2 * size])
+        is_fresh &= state.eliminate(first, falling)
         if first == margin:
             tableau.pivot(driver, target, AT_LOWER if margin < size else AT_UPPER, column)
-            return True
+            return is_fresh
         released = first - 2 * size
         next_sign = 1.0 if rises[released] else -1.0
         tableau.pivot(driver, size + released, AT_LOWER, column)

@@ -20,9 +20,9 @@ from cobra_mp.parametric._chart import Probe
 from cobra_mp.parametric._estimate import Estimate, leading_entries
 from cobra_mp.parametric._tableau import Tableau
 
-# A run pivots on updated numbers, and the next starts from recomputed ones. Three runs are the most
-# that exact arithmetic needs.
-MOST_RUNS = 30
+# A run pivots on updated numbers until they are worn, and the next starts from fresh ones. Exact
+# arithmetic needs three runs; the limit is only there to end a cycle.
+MOST_RUNS = 200
 
 
 class UndecidedError(SolverError):
@@ -235,12 +235,14 @@ class _Run:
             column = tableau.column(entering)
             _require_pivot(column.value[leaving], row.value[entering])
             rates = self._margin_rates(column)
-            self.room.eliminate(margin, rates)
+            is_fresh = self.room.eliminate(margin, rates)
             weights = np.maximum(
                 weights, np.abs(weights[margin] / rates.value[margin] * rates.value)
             )
-            prices.eliminate(entering, row)
+            is_fresh &= prices.eliminate(entering, row)
             tableau.pivot(entering, leaving, AT_LOWER if sign > 0 else AT_UPPER, column)
+            if not is_fresh:
+                break
         return None
 
     def primal(self) -> tuple[int, float] | None:
@@ -261,16 +263,18 @@ class _Run:
                 return None if count else move
             margin = _steadiest(room.least_ratios(candidates, loss), loss)
             leaving, side = margin % size, AT_LOWER if margin < size else AT_UPPER
-            room.eliminate(margin, loss)
+            is_fresh = room.eliminate(margin, loss)
             if leaving == entering:
                 tableau.status[entering] = side
                 continue
             row = tableau.row(leaving)
             _require_pivot(column.value[leaving], row.value[entering])
-            self.prices.eliminate(entering, row)
+            is_fresh &= self.prices.eliminate(entering, row)
             scale = weights[entering] / abs(row.value[entering])
             weights = np.maximum(weights, scale * np.abs(row.value))
             tableau.pivot(entering, leaving, side, column)
+            if not is_fresh:
+                break
         return None
 
     def _margin_rates(self, column: Estimate, sign: float = 1.0) -> Estimate:

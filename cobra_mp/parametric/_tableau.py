@@ -19,7 +19,9 @@ from cobra_mp.parametric._estimate import Estimate
 from cobra_mp.parametric._precise import PreciseEquations
 from cobra_mp.parametric._residuals import ExactProducts, decimal_excess
 from cobra_mp.parametric._tolerances import (
+    BALANCED,
     BEYOND_REFINEMENT,
+    DOUBT_AFTER_REFINEMENT,
     EPSILON,
     ERROR_IN_NOISES,
     ILL_CONDITIONED,
@@ -118,7 +120,7 @@ class Tableau:
         result = Estimate(np.zeros(nonbasic.shape), np.zeros(nonbasic.shape))
         used = nonbasic.any(axis=1)
         if used.any():
-            result.value[used], result.error[used] = self._complete(nonbasic[used], self.sharp)
+            result.value[used], result.error[used] = self._balanced(nonbasic[used])
         return result
 
     def reduced_costs(self, costs: Floats, errors: Floats | None = None) -> Estimate:
@@ -132,12 +134,22 @@ class Tableau:
             )
         return result
 
+    def _balanced(self, nonbasic: Floats) -> Estimate:
+        """A solution that still meets every equation once its noise is zero, so nothing is lost."""
+        equations = self.equations
+        for sharp, doubt in ((self.sharp, 1.0), (True, DOUBT_AFTER_REFINEMENT)):
+            values = self._complete(nonbasic, sharp, doubt)
+            sizes = _times(equations.sizes_by_row, np.abs(values.value))
+            if (np.abs(_times(equations.by_row, values.value)) <= BALANCED * sizes).all():
+                return values
+        return Estimate.of_data(self._in_quad(PreciseEquations.complete, nonbasic))
+
     def _unit(self, variable: int) -> Floats:
         unit = np.zeros((1, self.status.size))
         unit[0, variable] = 1.0
         return unit
 
-    def _complete(self, nonbasic: Floats, sharp: bool) -> Estimate:
+    def _complete(self, nonbasic: Floats, sharp: bool, doubt: float = 1.0) -> Estimate:
         equations, values = self.equations, nonbasic.copy()
         values[:, self._basic] = self._solve(-_times(equations.by_row, nonbasic))
         residual = -_times(equations.by_row, values)
@@ -155,7 +167,7 @@ class Tableau:
             return values
 
         in_quad = partial(self._in_quad, PreciseEquations.complete, nonbasic)
-        return self._settled(values, noise, np.abs(values), sharp, refined, in_quad)
+        return self._settled(values, doubt * noise, np.abs(values), sharp, refined, in_quad)
 
     def _price(self, costs: Floats, errors: Floats | None, sharp: bool) -> Estimate:
         equations = self.equations

@@ -23,7 +23,15 @@ REFINEMENT_DUST = 1e-13
 # precision to tell small entries from zeros.
 ILL_CONDITIONED = 1e-11
 # Above this share, one step of refinement cannot make up for that, and the quad solver takes over.
-BEYOND_REFINEMENT = 1e-7
+BEYOND_REFINEMENT = 1e-7  # An equation that a cleaned solution misses by this share of its terms shows that a real value was
+# taken for noise. A refined solution misses by a few roundings.
+BALANCED = 1e-12
+# The solve is then refined exactly, which leaves far less than this share of its noise.
+DOUBT_AFTER_REFINEMENT = 1e-7
+
+# Pivots update errors by worst-case bounds, which compound. Once a step is uncertain by this share,
+# the numbers are solved for anew.
+WORN = 1e-7
 
 # A vertex this near a plane lies on it, however exact the plane: cutting rounds the vertices.
 ON_PLANE = 1e-13

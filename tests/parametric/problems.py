@@ -8,6 +8,7 @@ from scipy.optimize import linprog, nnls
 from cobra_mp import LinearProgram, Parameter
 
 KINDS = ("bounds", "costs", "apart", "together")
+GLUCOSE_AND_OXYGEN = {"EX_glc__D_e": (0, 10.5), "EX_o2_e": (0, 15)}
 
 
 @dataclass
