@@ -68,7 +68,7 @@ class Face:
         return cls((lower, upper), ray.floats(), held)
 
     def whole_duals(self, duals: Floats, sense: str) -> Floats:
-        """The whole problem's duals: the face's, plus enough of the ray to set their signs right."""
+        """The whole problem's duals: the face's, plus enough of the ray to mend their signs."""
         ray = self.multipliers if sense == "min" else -self.multipliers
         held = self.held[ray[self.held] != 0]
         needed = -duals[held] / ray[held]

@@ -2,12 +2,8 @@
 
 Within its tolerances HiGHS lets flux leak past a switch that is off. The precise solve then finds
 the assignment infeasible, or worse than promised. Its ray or its reduced costs name the variables
-of which one must move for any gain, and that condition goes back to HiGHS as a cut.
-
-References
-----------
-Codato, G. and Fischetti, M. (2006). Combinatorial Benders' cuts for mixed-integer linear
-programming. Operations Research 54, 756-766.
+of which one must move for any gain, and that condition goes back to HiGHS as a (combinatorial
+Benders) cut.
 """
 
 from collections import Counter

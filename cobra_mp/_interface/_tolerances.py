@@ -26,5 +26,5 @@ UNSURE_SIGN = 1e-12
 # A bound's last place, passed on through a basis that magnifies it up to ten million times.
 SPECK = 1e-9
 
-# More rounded bounds than this in force at once are a copied flux vector, as in MOMA, and not optima.
+# More rounded bounds than this in force at once are a copied flux vector, as in MOMA.
 MOST_PINNED_OPTIMA = 8

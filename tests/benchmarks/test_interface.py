@@ -6,7 +6,6 @@ import sys
 import pytest
 from cobra.flux_analysis import flux_variability_analysis, pfba, single_gene_deletion
 
-import cobra_mp.quad_interface  # noqa: F401
 from tests.benchmarks.peers import cpu_seconds
 from tests.interface.models import close, growth_by_knockout, quad_model
 from tests.reference import shared_model

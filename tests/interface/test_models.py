@@ -213,7 +213,7 @@ def test_memory_is_flat_over_re_solves():
 
 
 FORK_AFTER_THREADS = """
-import cobra, cobra_mp.quad_interface, highspy
+import cobra, cobra_mp, highspy
 from cobra.flux_analysis import add_loopless, flux_variability_analysis
 from tests.reference import shared_model
 
@@ -226,7 +226,8 @@ if __name__ == "__main__":
     model.solver = "quad"
     add_loopless(model)
     model.slim_optimize()
-    print(flux_variability_analysis(model, ["FRD7", "SUCDi"], processes=2).maximum.round(4).tolist())
+    ranges = flux_variability_analysis(model, ["FRD7", "SUCDi"], processes=2)
+    print(ranges.maximum.round(4).tolist())
 """
 
 
