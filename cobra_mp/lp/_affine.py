@@ -5,10 +5,11 @@ stay within theirs, and until then the solution is affine in whatever moves the 
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
-from cobra_mp.lp._basis import AT_LOWER, AT_UPPER, BASIC, Basis, BasisFactors, nonbasic_values
+from cobra_mp.lp._basis import BASIC, Basis, BasisFactors, nonbasic_values
 from cobra_mp.lp._types import Floats, Indices, Mask
 
 # On genome-scale models, slopes of 1e-6 are real (biomass coefficients), and rounding stays below
@@ -28,17 +29,22 @@ class AffineBounds:
     lower_slope: Floats
     upper_slope: Floats
 
+    @classmethod
+    def of_terms(cls, lower: Floats, upper: Floats) -> "AffineBounds":
+        return cls(lower[0], upper[0], lower[1:].T, upper[1:].T)
+
+    @cached_property
+    def terms(self) -> Floats:
+        """The lower and the upper bounds, each as a row of offsets and then a row of each slope."""
+        sides = (self.lower, self.lower_slope), (self.upper, self.upper_slope)
+        return np.array([np.vstack([offset, slope.T]) for offset, slope in sides])
+
     def at(self, point: Floats) -> tuple[Floats, Floats]:
         return self.lower + self.lower_slope @ point, self.upper + self.upper_slope @ point
 
     def nonbasic_map(self, basis: Basis) -> Floats:
-        """Each variable's offset and then its slopes, with 0 in place of the basic ones."""
-        values = np.zeros((self.lower.size, 1 + self.lower_slope.shape[1]))
-        values[:, 0] = nonbasic_values(basis, self.lower, self.upper)
-        for side, slope in ((AT_LOWER, self.lower_slope), (AT_UPPER, self.upper_slope)):
-            resting = np.flatnonzero(basis.status == side)
-            values[resting, 1:] = slope[resting]
-        return values
+        """Where each variable rests, laid out as `terms` are, with 0 for the basic ones."""
+        return nonbasic_values(basis, *self.terms)
 
 
 @dataclass(frozen=True)
@@ -67,7 +73,7 @@ class AffineSolution:
 def affine_solution(factors: BasisFactors, bounds: AffineBounds) -> AffineSolution:
     """The solution of a basis, and the conditions on the parameters that keep it feasible."""
     status = factors.basis.status
-    values = factors.complete(bounds.nonbasic_map(factors.basis))
+    values = factors.complete(bounds.nonbasic_map(factors.basis).T)
     offset, slope = values[:, 0].copy(), values[:, 1:].copy()
     slope[(np.abs(slope) < SLOPE_NOISE) & (status == BASIC)[:, None]] = 0.0
     return AffineSolution(offset, slope, _moving_margins(offset, slope, bounds))

@@ -15,7 +15,7 @@ INCOMPLETE = ("time_limit", "region_limit", "interrupted", "numeric")
 
 @dataclass(frozen=True)
 class Piece:
-    """A region. Planes are rows ``offset + normal @ p >= 0`` that give distances in the unit cube."""
+    """A region. Planes are rows ``offset + normal @ p >= 0`` giving distances in the unit cube."""
 
     vertices: Floats
     planes: Floats

@@ -77,8 +77,7 @@ class Domain:
         self.program = program
         bounds, moving = program.bounds, program.moving_bounds
         moving = moving & np.isfinite(bounds.lower) & np.isfinite(bounds.upper)
-        lower = Estimate.of_data(np.vstack([bounds.lower, bounds.lower_slope.T])[:, moving])
-        upper = Estimate.of_data(np.vstack([bounds.upper, bounds.upper_slope.T])[:, moving])
+        lower, upper = (Estimate.of_data(side[:, moving]) for side in bounds.terms)
         self.barriers = {
             # A bound that passes the opposite bound makes the problem infeasible.
             "infeasible": upper.plus(lower.negated()),

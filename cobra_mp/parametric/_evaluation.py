@@ -83,7 +83,7 @@ class Evaluator:
         return self._content.status == "optimal" and program.hessian is None and not is_mixed
 
     def envelope(self, points: Floats) -> Floats:
-        """The objective with no search: convex in the bounds, concave in the costs, if minimised."""
+        """The objective with no search: a minimum is convex in bounds and concave in costs."""
         content = self._content
         terms = content.objectives[:, 0] * np.r_[1.0, np.full(points.shape[1], 2.0)]
         is_greatest = (content.program.sign > 0) != content.program.costs_move

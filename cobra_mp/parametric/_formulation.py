@@ -150,14 +150,13 @@ class Formulation:
             for number, slope, constant in effects:
                 maps[side][0, variable] += constant
                 maps[side][1 + number, variable] = slope
-        lower, upper = maps["lower"], maps["upper"]
         names = tuple(parameter.name for parameter in self._parameters)
         program = ParametricProgram(
             lp,
             names,
             np.array([parameter.range for parameter in self._parameters]),
             _constraints(constraints, names),
-            AffineBounds(lower[0], upper[0], lower[1:].T, upper[1:].T),
+            AffineBounds.of_terms(maps["lower"], maps["upper"]),
             maps["cost"],
             None,
             self._tie_break(tie_break),
@@ -224,8 +223,7 @@ def _hessian(given: Any, program: ParametricProgram) -> sparse.csc_array:
         raise InputError("hessian must be symmetric.")
     matrix = sparse.csc_array((matrix + matrix.T) / 2)
     # Curvature is needed only along the equalities, so their normals may supply the rest.
-    bounds = program.bounds
-    fixed = (bounds.lower == bounds.upper) & (bounds.lower_slope == bounds.upper_slope).all(axis=1)
+    fixed = np.equal(*program.bounds.terms).all(axis=0)
     normals = sparse.csr_array(sparse.vstack([sparse.identity(width), program.base.matrix]))[fixed]
     stiffness = normals.T @ normals
     scale = largest / (np.abs(stiffness.data).max(initial=0.0) or 1.0)

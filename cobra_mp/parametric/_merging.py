@@ -59,7 +59,7 @@ def _distinct(groups: dict[bytes, list[Cell]]) -> list[list[Cell]]:
 
 
 def _outer_planes(group: list[Cell], findings: Findings) -> Planes | None:
-    """The planes of the facets that face out of a group, if all its cells are inside all of them."""
+    """The planes of the facets that face out of a group, if they all hold all its cells."""
     members = {cell.key for cell in group}
     vertices = np.concatenate([cell.polytope.vertices for cell in group])
     outer: dict[bytes, list[int]] = defaultdict(list)

@@ -199,7 +199,7 @@ class Partition(Saveable):
         return pd.DataFrame(rows, columns=names).rename_axis("region")
 
     def boundary_table(self) -> pd.DataFrame:
-        """A row for each boundary: what switches on, off or reverses from one region to the next."""
+        """A row for each boundary: what switches on, off or reverses on crossing it."""
         rows = [
             [
                 b.regions[0].index,

@@ -156,7 +156,7 @@ class Phase(_Part):
 
     @property
     def gradient(self) -> pd.Series:
-        """The linear coefficients. Unless `is_affine`, use `gradient_at` for the slope at a point."""
+        """The linear coefficients. Unless `is_affine`, the slope at a point is `gradient_at`."""
         return pd.Series(2 * self._form[0, 1:], index=self._content.program.names)
 
     @property

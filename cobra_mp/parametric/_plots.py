@@ -18,6 +18,7 @@ _MOST_IN_LEGEND = 16
 # A phase is numbered in place only if it fills this share of the picture, or the numbers collide.
 _LEAST_LABELLED_SHARE = 0.002
 _STEPS_ALONG_A_CURVE = 17
+_MOST_FINELY_SHADED = 500
 _BACKGROUNDS = {
     "infeasible": {"facecolor": "0.93", "edgecolor": "0.6", "hatch": "////"},
     "unbounded": {"facecolor": "white", "edgecolor": "0.6", "hatch": "xx"},
@@ -49,6 +50,8 @@ def plot(
     levels = np.linspace(*program.box[free[2]], 2 * panels.size + 1)[1::2]
     slices = [Slice(content, held | {free[2]: level}) for level in levels]
     _draw_planes(panels, slices, phases, quantities)
+    for axes in panels[1:]:
+        axes.set_ylabel("")
     return ax
 
 
@@ -93,10 +96,11 @@ def _values(cut: Slice, region: int, quantity: int | None, points: Floats) -> Fl
 def _frame(axes: Any, cut: Slice) -> None:
     program = cut.content.program
     for side, axis in zip("xy", cut.free, strict=False):
-        axes.set(**{f"{side}label": display.plot_label(program.names[axis])})
+        axes.set(**{f"{side}label": display.plot_label(program.meaning(axis))})
         axes.set(**{f"{side}lim": tuple(program.box[axis])})
     held = [
-        f"{display.plot_label(program.names[axis])} = {v:g}" for axis, v in sorted(cut.held.items())
+        f"{display.plot_label(program.meaning(axis))} = {v:g}"
+        for axis, v in sorted(cut.held.items())
     ]
     notes = [] if cut.content.complete else [f"incomplete ({cut.content.status})"]
     axes.set_title("\n".join(held + notes), fontsize="medium")
@@ -218,8 +222,9 @@ def _fill_by_phase(axes: Any, cut: Slice) -> None:
 def _fill_by_value(panels: Any, slices: list[Slice], quantity: int | None) -> None:
     meshes = []
     for cut in slices:
-        is_curved = quantity is None and cut.content.objectives[:, 1:, 1:].any()
-        parts = {region: _triangles(shape, 3 * is_curved) for region, shape in cut.shapes.items()}
+        # Shading blends colours rather than values, so it is right only across small triangles.
+        halvings = 3 if len(cut.shapes) <= _MOST_FINELY_SHADED else 1
+        parts = {region: _triangles(shape, halvings) for region, shape in cut.shapes.items()}
         values = [_values(cut, region, quantity, part) for region, part in parts.items()]
         corners = np.concatenate([np.zeros((0, 3, 2)), *parts.values()]).reshape(-1, 2)
         meshes.append((corners, np.concatenate([np.zeros((0, 3)), *values]).ravel()))

@@ -128,7 +128,7 @@ class Polytope:
         return Polytope(self.vertices[on_facet], self.planes, self.incidence[:, on_facet])
 
     def generic_point(self, attempt: int = 0) -> Floats:
-        """A point inside that lies on no special plane. Later attempts stray nearer the vertices."""
+        """A point inside, on no special plane. Later attempts stray nearer the vertices."""
         weights = _WEIGHTS.take(np.arange(len(self.vertices)) + 101 * attempt, mode="wrap")
         weights = weights ** (1 + 3 * attempt)
         return weights @ self.vertices / weights.sum()

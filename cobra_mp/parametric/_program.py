@@ -70,6 +70,29 @@ class ParametricProgram:
         ends = slope[:, :, None] * self.box
         return offset + ends.min(axis=2).sum(axis=1), offset + ends.max(axis=2).sum(axis=1)
 
+    def meaning(self, parameter: int) -> str:
+        """The parameter's name, and its kind if it is simply a bound or cost of its namesake."""
+        name = self.names[parameter]
+        column = self.base._column_index.get(
+            name, self.base._column_index.get(name.rpartition(":")[0])
+        )
+        slopes = np.concatenate([*self.bounds.terms[:, 1 + parameter], self.cost[1 + parameter]])
+        if column is None:
+            return name
+        own = slopes[column :: self.bounds.lower.size]
+        if np.count_nonzero(own) != np.count_nonzero(slopes):
+            return name
+        meanings = {
+            (1, 0, 0): "lower bound",
+            (0, 1, 0): "upper bound",
+            (1, 1, 0): "flux",
+            (0, 0, 1): "objective coefficient",
+        }
+        if column < self.flux_count and (sign := self.uptake_signs[column]):
+            meanings[(-1, 0, 0) if sign < 0 else (0, 1, 0)] = "uptake limit"
+        meaning = meanings.get(tuple(own))
+        return f"{self.base.column_ids[column]} {meaning}" if meaning else name
+
     def cost_at(self, point: Floats) -> Floats:
         return self.cost[0] + point @ self.cost[1:]
 

@@ -52,7 +52,7 @@ def minimise(
     status = tableau.status[:size]
     for _ in range(MOST_RUNS):
         nonbasic = np.zeros((len(cost), tableau.status.size))
-        nonbasic[:, :size] = limits.bounds.nonbasic_map(Basis(status)).T
+        nonbasic[:, :size] = limits.bounds.nonbasic_map(Basis(status))
         nonbasic[:, size : 2 * size] = -cost * (status == BASIC)
         unknowns = tableau.complete(nonbasic)
         values = unknowns.part((slice(None), slice(size)))

@@ -39,8 +39,7 @@ class Limits:
     def __init__(self, bounds: AffineBounds) -> None:
         self.bounds = bounds
         self.size = bounds.lower.size
-        lower = np.vstack([bounds.lower, bounds.lower_slope.T])
-        upper = np.vstack([bounds.upper, bounds.upper_slope.T])
+        lower, upper = bounds.terms
         self.fixed: Mask = (lower == upper).all(axis=0)
         sides = np.hstack([-lower, upper])
         self.finite: Mask = np.isfinite(sides[0])
@@ -56,13 +55,8 @@ class Limits:
 
     def fixing(self, variables: Mask, status: Floats) -> "Limits":
         """These limits, with the given variables held where they rest."""
-        rest, old = self.bounds.nonbasic_map(Basis(status)), self.bounds
-        offsets = (np.where(variables, rest[:, 0], side) for side in (old.lower, old.upper))
-        slopes = (
-            np.where(variables[:, None], rest[:, 1:], side)
-            for side in (old.lower_slope, old.upper_slope)
-        )
-        return Limits(AffineBounds(*offsets, *slopes))
+        rest = self.bounds.nonbasic_map(Basis(status))
+        return Limits(AffineBounds.of_terms(*np.where(variables, rest, self.bounds.terms)))
 
     def margins(self, values: Estimate) -> Estimate:
         """How far the values are inside their bounds; 0 where there is no bound."""
@@ -123,7 +117,7 @@ def optimise(
     """Pivot from any basis to the one that is optimal at the probe."""
     terms = len(costs.primary)
     for _ in range(MOST_RUNS):
-        values = tableau.complete(limits.bounds.nonbasic_map(tableau.basis).T)
+        values = tableau.complete(limits.bounds.nonbasic_map(tableau.basis))
         margins = limits.margins(values)
         reduced = tableau.reduced_costs(costs.rows, costs.errors)
         primary = reduced.part(slice(terms))

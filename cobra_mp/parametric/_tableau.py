@@ -14,6 +14,7 @@ import numpy as np
 from scipy import sparse
 
 from cobra_mp.lp._basis import BASIC, Basis, BasisFactors
+from cobra_mp.lp._inverse import BasisInverse
 from cobra_mp.lp._types import Floats
 from cobra_mp.parametric._estimate import Estimate
 from cobra_mp.parametric._precise import PreciseEquations
@@ -77,11 +78,8 @@ class Tableau:
         self.refactor()
 
     def refactor(self) -> None:
-        self._factors = BasisFactors(self.equations.matrix, self.basis)
-        self._basic = self._factors.basic.copy()
-        # The inverse is (I - updates.T @ selection of places) @ the inverse that was factorised.
-        self._places = np.zeros(0, dtype=int)
-        self._updates = np.zeros((0, self._basic.size))
+        self._inverse = BasisInverse.of(BasisFactors(self.equations.matrix, self.basis))
+        self._basic = self._inverse.factors.basic.copy()
 
     @property
     def basis(self) -> Basis:
@@ -95,14 +93,11 @@ class Tableau:
     def pivot(self, entering: int, leaving: int, side: int, column: Estimate) -> None:
         """Exchange two variables. `column` is the entering one's; the other goes to `side`."""
         place = int((self._basic == leaving).argmax())
-        update = column.value[self._basic] / column.value[leaving]
-        update[place] += 1.0 / column.value[leaving]
-        self._updates = np.vstack([self._updates - self._updates[:, place, None] * update, update])
-        self._places = np.append(self._places, place)
+        self._inverse = self._inverse.after_pivot(place, -column.value[self._basic])
         self._basic[place] = entering
         self.status[entering], self.status[leaving] = BASIC, side
         self.tally["pivots"] += 1
-        if self._places.size >= _UPDATES_BEFORE_REFACTORING:
+        if self._inverse.positions.size >= _UPDATES_BEFORE_REFACTORING:
             self.refactor()
 
     def column(self, variable: int) -> Estimate:
@@ -151,10 +146,10 @@ class Tableau:
 
     def _complete(self, nonbasic: Floats, sharp: bool, doubt: float = 1.0) -> Estimate:
         equations, values = self.equations, nonbasic.copy()
-        values[:, self._basic] = self._solve(-_times(equations.by_row, nonbasic))
+        values[:, self._basic] = self._inverse.solve(-_times(equations.by_row, nonbasic))
         residual = -_times(equations.by_row, values)
         sizes = _times(equations.sizes_by_row, np.abs(values))
-        correction, basic_noise = _split(self._solve(self._with_probes(residual, sizes)))
+        correction, basic_noise = _split(self._inverse.solve(self._with_probes(residual, sizes)))
         values[:, self._basic] += correction
         noise = EPSILON * np.abs(values)
         noise[:, self._basic] += basic_noise
@@ -163,7 +158,7 @@ class Tableau:
             zero = np.zeros(self._basic.size)
             exact = np.array([equations.exact_by_row.residual(zero, row) for row in values])
             exact -= _times(equations.by_row, decimal_excess(nonbasic))
-            values[:, self._basic] += self._solve(exact)
+            values[:, self._basic] += self._inverse.solve(exact)
             return values
 
         in_quad = partial(self._in_quad, PreciseEquations.complete, nonbasic)
@@ -171,13 +166,15 @@ class Tableau:
 
     def _price(self, costs: Floats, errors: Floats | None, sharp: bool) -> Estimate:
         equations = self.equations
-        duals = self._solve_transposed(costs[:, self._basic])
+        duals = self._inverse.solve_transposed(costs[:, self._basic])
         reduced = costs - _times(equations.transposed, duals)
         sizes = np.abs(costs) + _times(equations.sizes_transposed, np.abs(duals))
         if errors is not None:
             sizes += errors / (ERROR_IN_NOISES * EPSILON)
         again = self._with_probes(reduced[:, self._basic], sizes[:, self._basic])
-        correction, noise = _split(_times(equations.transposed, self._solve_transposed(again)))
+        correction, noise = _split(
+            _times(equations.transposed, self._inverse.solve_transposed(again))
+        )
         reduced -= correction
         reduced[:, self._basic] = 0.0
         noise += EPSILON * sizes
@@ -186,7 +183,9 @@ class Tableau:
 
         def refined() -> Floats:
             exact = np.array(list(map(equations.exact_transposed.residual, costs, duals)))
-            exact -= _times(equations.transposed, self._solve_transposed(exact[:, self._basic]))
+            exact -= _times(
+                equations.transposed, self._inverse.solve_transposed(exact[:, self._basic])
+            )
             exact[:, self._basic] = 0.0
             return exact
 
@@ -222,18 +221,6 @@ class Tableau:
 
     def _with_probes(self, residual: Floats, sizes: Floats) -> Floats:
         return np.concatenate([residual, *(sizes * self.equations.probes)])
-
-    def _solve(self, right_sides: Floats) -> Floats:
-        solutions = self._factors.solve_once(right_sides.T).T
-        if self._places.size:
-            solutions -= solutions[:, self._places] @ self._updates
-        return solutions
-
-    def _solve_transposed(self, right_sides: Floats) -> Floats:
-        if self._places.size:
-            right_sides = right_sides.copy()
-            np.subtract.at(right_sides.T, self._places, self._updates @ right_sides.T)
-        return self._factors.solve_once(right_sides.T, transposed=True).T
 
 
 def _times(matrix: sparse.csr_array, vectors: Floats) -> Floats:

@@ -59,9 +59,7 @@ class WorkingForm:
         program, bounds = self.program, self.program.bounds
         rows = program.base.shape[1] + reduction.rows
         # Each bound here is, up to a sign, one of the program's lower bounds or upper bounds.
-        sides = np.column_stack(
-            [np.r_[bounds.lower, bounds.upper], np.vstack([bounds.lower_slope, bounds.upper_slope])]
-        )
+        sides = np.hstack(list(bounds.terms)).T
         setters = np.array([reduction.lower_setters, reduction.upper_setters])
         sources, signs = reduction.members[setters], reduction.signs[setters]
         is_upper = (signs > 0) == np.array([[False], [True]])
@@ -84,7 +82,7 @@ class WorkingForm:
         unlimited = np.concatenate([own_rows, self.reverse[passes_zero]])
         upper[unlimited] = 0.0
         upper[unlimited, 0] = np.inf
-        self.limits = Limits(AffineBounds(lower[:, 0], upper[:, 0], lower[:, 1:], upper[:, 1:]))
+        self.limits = Limits(AffineBounds.of_terms(lower.T, upper.T))
         return own_rows
 
     def _of_all_variables(self, costs: Floats) -> Floats:

@@ -13,7 +13,7 @@ GLUCOSE_AND_OXYGEN = {"EX_glc__D_e": (0, 10.5), "EX_o2_e": (0, 15)}
 
 @dataclass
 class Problem:
-    """Each array of `lower`, `upper` and `cost` has an offset row, then a row for each parameter."""
+    """`lower`, `upper` and `cost` have a row of offsets, then a row for each parameter."""
 
     matrix: np.ndarray
     lower: np.ndarray

@@ -14,7 +14,11 @@ from cobra_mp.parametric._simplex import UndecidedError
 from tests.parametric.problems import GLUCOSE_AND_OXYGEN
 from tests.reference import shared_model
 
-LARGER = {"uptake": GLUCOSE_AND_OXYGEN | {"EX_nh4_e": (0, 10)}, "cost": {"EX_ac_e": (0, 0.01)}}
+LARGER = {
+    "uptake": {"EX_o2_e": (0, 20)},
+    "flux": {"PGI": (-10, 12)},
+    "cost": {"EX_ac_e": (0, 0.05)},
+}
 
 
 def partition(**options):

@@ -114,7 +114,7 @@ def test_curves_mark_their_breakpoints(plane):
     assert len(set(x.round(9))) == len(curve.phases) + 1
     np.testing.assert_allclose(y, curve.objective_value(x))
     axes = plane.plot(["EX_ac_e", "EX_etoh_e"], at={"EX_glc__D_e": 10})
-    assert axes.get_xlabel() == "EX_o2_e"
+    assert axes.get_xlabel() == "EX_o2_e uptake limit"
     assert [line.get_label() for line in axes.lines] == ["EX_ac_e", "EX_etoh_e"]
 
 
@@ -128,10 +128,10 @@ def test_planes_and_slices(plane):
         uptake=GLUCOSE_AND_OXYGEN, cost={"EX_ac_e": (0, 0.03)}
     )
     assert [axes.get_title() for axes in space.plot()] == [
-        f"EX_ac_e = {v}" for v in (0.005, 0.015, 0.025)
+        f"EX_ac_e objective coefficient = {v}" for v in (0.005, 0.015, 0.025)
     ]
     axes = space.plot("objective", at={"EX_o2_e": 5})
-    assert axes.get_ylabel() == "EX_ac_e"
+    assert axes.get_ylabel() == "EX_ac_e objective coefficient"
     axes.figure.canvas.draw()
 
 
@@ -154,7 +154,7 @@ def test_a_saved_partition_reopens_unchanged(plane, tmp_path, name):
         for table in ("phase_table", "region_table", "boundary_table"):
             assert getattr(again, table)().equals(getattr(plane, table)())
         assert again.verify(10)
-        assert again.plot().get_xlabel() == "EX_glc__D_e"
+        assert again.plot().get_xlabel() == "EX_glc__D_e uptake limit"
 
 
 def test_the_first_saved_form_still_opens():
