@@ -53,7 +53,7 @@ class Consistency:
 
     @property
     def inconsistent(self) -> tuple[str, ...]:
-        """The ids of the metabolites that can have no mass. Empty unless the status is "optimal"."""
+        """The ids of the metabolites that were proved to have no possible mass."""
         return self._inconsistent
 
     @property
@@ -97,7 +97,7 @@ def check_consistency(
     time_limit: float | None = None,
     progress: bool | None = None,
 ) -> Consistency:
-    """Find the metabolites that can have no positive mass if every internal reaction conserves mass.
+    """Find the metabolites that can have no mass if every internal reaction conserves mass.
 
     Parameters
     ----------

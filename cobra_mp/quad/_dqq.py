@@ -57,15 +57,13 @@ class Dqq:
             self._end_stage("")
 
     def _fast_path(self, double: DoubleSolver, factors: Factors | None) -> Claim | None:
-        problem = self._problem
-        guess = double.start(problem, self.basis, self._effort)
-        self.basis = guess.basis
-        if guess.status == "optimal":
-            self.double_values = double.values()
-        self._end_stage("Q1")
-        search = ZoomSearch(problem, double, self._depth, self._effort, factors)
+        search = ZoomSearch(self._problem, double, self.basis, factors, self._depth, self._effort)
         try:
-            vertex = search.vertex(problem, guess.basis)
+            guess = search.step_d()
+            if guess.status == "optimal":
+                self.double_values = double.values()
+            self._end_stage("Q1")
+            vertex = search.vertex(self._problem, guess.basis)
             if guess.status == "optimal":
                 self._describe(vertex)
             claim = search.run(vertex, guess)

@@ -1,6 +1,5 @@
 """The equations ``[A, -I] @ z = 0`` of an LP: exact and unscaled, and in doubles and scaled."""
 
-
 import numpy as np
 from scipy import sparse
 

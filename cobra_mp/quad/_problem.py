@@ -65,15 +65,6 @@ class Problem:
     cost: Rationals
     """Of every variable. Only the auxiliary problems put a cost on a row activity."""
 
-    @cached_property
-    def idle_bound(self) -> tuple[int, int] | None:
-        """If the objective is one variable: that, and its side (-1 or 1) away from the optimum.
-
-        That bound cannot move the optimum. It only says whether there is one.
-        """
-        support = self.cost.support
-        return (int(support[0]), int(self.cost.signs[support[0]])) if support.size == 1 else None
-
     def slack_basis(self) -> Basis:
         status = np.full(self.equations.variables, AT_LOWER)
         status[self.equations.columns :] = BASIC

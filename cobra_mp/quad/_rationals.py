@@ -128,10 +128,12 @@ def size_of(number: Any) -> int:
     return number.numerator.bit_length() - number.denominator.bit_length() if number else NO_SIZE
 
 
-def scaled_floats(fractions: Floats, exponents: Indices, largest: int) -> Floats:
+def scaled_floats(fractions: Floats, exponents: Indices, largest: int | Indices) -> Floats:
     """``fractions * 2**exponents``, with the exponents cut off at `largest`."""
     with np.errstate(under="ignore"):
-        return np.ldexp(fractions, np.clip(exponents, -1100, largest).astype(np.int32))
+        return np.ldexp(
+            fractions, np.maximum(np.minimum(exponents, largest), -1100).astype(np.int32)
+        )
 
 
 def as_float(number: Any) -> float:

@@ -116,7 +116,7 @@ class PreciseSolution(Saveable):
 
     @property
     def farkas_ray(self) -> pd.Series | None:
-        """If infeasible, row multipliers y: the bounds keep ``y @ rows`` above ``y @ matrix @ x``."""
+        """If infeasible, a y for which the bounds keep ``y @ rows`` above ``y @ matrix @ x``."""
         multipliers = self._answer.bound_multipliers
         return None if multipliers is None else self._rows(multipliers, "farkas_ray")
 

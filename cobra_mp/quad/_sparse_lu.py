@@ -1,7 +1,7 @@
 """A sparse LU with Markowitz's ordering, threshold pivoting and updates, in any arithmetic.
 
 Vectors are dicts of their nonzeros. The columns keep the numbers of their variables, so no
-permutation is stored. A number no larger than `zero` is the noise of a cancellation, and is dropped.
+permutation is stored. A number no larger than `zero` is noise from a cancellation and is dropped.
 """
 
 import heapq

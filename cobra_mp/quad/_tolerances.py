@@ -36,7 +36,9 @@ DOUBLE_TOLERANCE = 1e-7
 # The most that step D magnifies values. Less leaves ME models thousands of pivots short, and more
 # brings the rounding of a flux of 1000 near the tolerance.
 FIRST_MAGNIFICATION_BITS = 15
-# Bounds and costs whose typical scaled size is beyond 2 to this power are brought back to 1.
+# Step D gives a typical cost this size, so that small reduced costs stand out from the tolerance.
+FIRST_COST_BITS = 4
+# Bounds whose typical scaled size is beyond 2 to plus or minus this power are brought back to it.
 ORDINARY_BITS = 12
 # A bound this far away in a zoom is left out, since adding it to a violation would erase that.
 FAR_BOUND_BITS = 30
@@ -46,6 +48,11 @@ LARGEST_COST_BITS = 30
 LARGEST_ROW_COST_BITS = 20
 # Scaled matrix entries are kept within the range in which their products do not overflow.
 LARGEST_ENTRY_BITS = 400
+# A failed zoom is tried again with this much less magnification.
+RETREAT_BITS = 8
+# Scaled entries span about 20 bits in metabolic models, and about 30 in ME models. From here on,
+# true pivots can be smaller than any that HiGHS accepts.
+MULTISCALE_BITS = 26
 # A zoom gains about seven digits, and data can span hundreds.
 MOST_ZOOMS = 40
 # Passes of geometric scaling. More change the exponents of real models by less than 1.

@@ -1,6 +1,7 @@
-"""The fast path of step Q1: precise solutions of bases that HiGHS finds, zoom after zoom."""
+"""The fast path: precise solutions of bases that HiGHS finds, zoom after zoom."""
 
 from collections.abc import Iterator
+from contextlib import suppress
 
 import numpy as np
 
@@ -10,11 +11,14 @@ from cobra_mp.quad._double import DoubleSolver, Guess
 from cobra_mp.quad._effort import Effort, StalledError
 from cobra_mp.quad._problem import Problem
 from cobra_mp.quad._refinement import DoubleFactors, Factors
-from cobra_mp.quad._tolerances import MOST_ZOOMS, QUAD_BITS
+from cobra_mp.quad._tolerances import MOST_ZOOMS, MULTISCALE_BITS, QUAD_BITS
 from cobra_mp.quad._vertex import Vertex
 
 # A failed zoom is tried again with the other simplex method, then both at less magnification.
 _MOST_FAILURES = 5
+# In a multiscale problem, a few violations are mended by a few dual pivots, or else by pivots too
+# small for HiGHS, on which it flounders. The primal phase 1 magnifies those, so it takes over.
+_FEW_VIOLATIONS, _FEW_PIVOTS, _MOST_TAKEOVERS = 4, 6, 2
 
 
 class ZoomSearch:
@@ -24,15 +28,29 @@ class ZoomSearch:
         self,
         problem: Problem,
         double: DoubleSolver,
+        basis: Basis | None,
+        factors: Factors | None,
         depth: int,
         effort: Effort,
-        factors: Factors | None = None,
     ) -> None:
         self._problem, self._double, self._depth, self._effort = problem, double, depth, effort
-        self._factors = factors
+        self.basis, self._factors = basis, factors
         self._magnification = double.magnification
         self._zooms = 0
-        self.basis = problem.slack_basis()
+        self._takeovers = _MOST_TAKEOVERS * (problem.equations.spread >= MULTISCALE_BITS)
+
+    def step_d(self) -> Guess:
+        problem, start = self._problem, self.basis
+        most_pivots = _FEW_PIVOTS if start is not None and self._takeovers else None
+        guess = self._double.start(problem, start, self._effort, most_pivots)
+        self._magnification = self._double.magnification
+        if start is not None and most_pivots and guess.status not in ("optimal", "infeasible"):
+            with suppress(StalledError):
+                if self._has_few_violations(self.vertex(problem, start)):
+                    self._takeovers -= 1
+                    return Guess("infeasible", start)
+            guess = self._double.start(problem, guess.basis, self._effort)
+        return guess
 
     def vertex(self, problem: Problem, basis: Basis) -> Vertex:
         if problem is self._problem:
@@ -51,11 +69,7 @@ class ZoomSearch:
                 if vertex.is_optimal:
                     return Claim("optimal", vertex)
                 if not vertex.is_feasible:
-                    if guess.culprit is not None:
-                        claim = self._blame(vertex, guess.culprit)
-                    else:
-                        # The duals are a ray once their objective is beyond what the bounds allow.
-                        claim = self._infeasibility(vertex)
+                    claim = self._blame(vertex, guess.culprit)
                     if claim is not None:
                         return claim
                     if "infeasible" in guess.status or "unbounded" in guess.status:
@@ -79,25 +93,47 @@ class ZoomSearch:
             self._zooms += 1
             if failures > _MOST_FAILURES or self._zooms > MOST_ZOOMS:
                 raise StalledError("zooming makes no progress")
-            guess, magnification = self._double.zoom(vertex, self._magnification, failures)
+            is_brief = vertex.problem is self._problem and self._has_few_violations(vertex)
+            guess, magnification = self._double.zoom(
+                vertex, self._magnification, failures, _FEW_PIVOTS if is_brief else None
+            )
+            if is_brief and guess.status not in ("optimal", "infeasible"):
+                self._takeovers -= 1
+                guess = Guess("infeasible", vertex.basis)
+            if guess.basis != vertex.basis:
+                vertex, guess = self._moved(vertex, guess)
             if guess.status == "optimal" and guess.basis not in seen:
                 self._magnification, failures = magnification, 0
             else:
                 failures += 1
             seen.add(guess.basis)
-            if guess.basis != vertex.basis:
-                vertex = self.vertex(vertex.problem, guess.basis)
+
+    def _has_few_violations(self, vertex: Vertex) -> bool:
+        violations = np.count_nonzero(vertex.primal.violations)
+        return bool(self._takeovers) and 0 < violations <= _FEW_VIOLATIONS
+
+    def _moved(self, vertex: Vertex, guess: Guess) -> tuple[Vertex, Guess]:
+        """The vertex of the guess, or the old one if HiGHS has pivoted on noise."""
+        reached = self.basis
+        try:
+            moved = self.vertex(vertex.problem, guess.basis)
+            moved.primal, moved.dual  # noqa: B018
+        except StalledError:
+            self.basis = reached
+            return vertex, Guess("numeric", vertex.basis)
+        return moved, guess
 
     def _optimum(self, start: Vertex) -> Vertex:
         """Of an auxiliary problem, which is known to have one."""
         vertices = self._zooms_from(start, Guess("optimal", start.basis))
         return next(vertex for vertex, _ in vertices if vertex.is_optimal)
 
-    def _blame(self, vertex: Vertex, culprit: int) -> Claim | None:
-        """Try to show that this one variable cannot reach its bounds."""
+    def _blame(self, vertex: Vertex, culprit: int | None) -> Claim | None:
+        """Try the proofs of infeasibility that are near at hand."""
         violations = vertex.primal.violations
-        if not violations[culprit]:
-            return None
+        if culprit is None or not violations[culprit]:
+            # The duals are a ray once their objective is beyond what the bounds allow.
+            return self._infeasibility(vertex)
         targets = np.zeros_like(violations)
         targets[culprit] = violations[culprit]
         start = vertex.of(self._problem.phase_one(violations, targets))
