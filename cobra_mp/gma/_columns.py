@@ -79,6 +79,8 @@ class Columns:
 
     def _defined(self, entries: dict[int, float]) -> int:
         """A column that equals a sum of others."""
+        if not entries:
+            return self._column(0.0, 0.0)
         if list(entries.values()) == [1.0]:
             return next(iter(entries))
         ends = np.array([sorted(w * np.array(self._bounds[c])) for c, w in entries.items()])
@@ -122,8 +124,8 @@ class Columns:
         terms = np.flatnonzero(rates)
         powers = [self._power(network.orders[term]) for term in terms]
         entries = _summed(zip(powers, rates[terms], strict=True))
-        if len(entries) == 1:
-            return powers[0], entries[powers[0]]
+        if len(entries) <= 1:
+            return next(iter(entries.items()), (self._one, 0.0))
         if len(terms) == 2 and rates[terms].prod() < 0 and self._one not in powers:
             # Near equilibrium the two terms move together, which only their ratio shows.
             ratio = self._power(network.orders[terms[1]] - network.orders[terms[0]])
@@ -204,8 +206,11 @@ class Columns:
         return self._over(self._named, weights[:count]) + self._concentrations(weights[count:])
 
     def _add_sum(self, entries: _Entries, low: float, high: float) -> None:
-        summed = _summed(entries) or {self._one: 0.0}
-        scale = max(map(abs, summed.values())) or 1.0
+        summed = _summed(entries)
+        if not summed:
+            # The sum is zero, so the row is met always or never.
+            summed, low, high = {self._one: 1.0}, 1.0 + (low > 0 or high < 0), np.inf
+        scale = max(map(abs, summed.values()))
         self._linear.append(({c: w / scale for c, w in summed.items()}, low / scale, high / scale))
 
     def _freeze(self) -> None:
@@ -237,10 +242,15 @@ class Columns:
 
 
 def _summed(entries: Iterable[tuple[int, float]]) -> dict[int, float]:
-    sums: dict[int, float] = {}
+    """The weight of each column. Weights that cancel leave only rounding, which is dropped."""
+    parts: dict[int, list[float]] = {}
     for column, weight in entries:
-        sums[column] = sums.get(column, 0.0) + weight
-    return sums
+        parts.setdefault(column, []).append(weight)
+    return {
+        column: sum(weights)
+        for column, weights in parts.items()
+        if abs(sum(weights)) > tolerances.ROUNDING * sum(map(abs, weights))
+    }
 
 
 def _fields(records: list, kinds: str) -> list[np.ndarray]:

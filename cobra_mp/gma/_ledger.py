@@ -13,6 +13,8 @@ from cobra_mp.lp._types import Floats
 
 # How many enzymes, ranked by their slope, get a local solve at each step of the greedy start.
 _CANDIDATES = 2
+# Smaller steps of the bound are left out of the history, which a long search would swamp.
+_WORTH_NOTING = 1e-4
 # Larger designs are left as they are found, since trying each enzyme would outlast the search.
 _MOST_ENZYMES_TO_SWAP = 10
 
@@ -31,6 +33,8 @@ class Ledger:
         """Seconds, the best value and the bound, at each change."""
         self.found: dict[frozenset[int], Point] = {}
         """The best design found for each set of enzymes."""
+        self._refuted = False
+        """Whether a design has beaten the bound, after which no bound of this search is trusted."""
         self._stable = stable
         self._progress = progress
         self._visits: Counter[frozenset[int]] = Counter()
@@ -52,9 +56,11 @@ class Ledger:
 
     def cap(self, bound: float) -> None:
         """Note that no design at all beats `bound`."""
-        if bound < self.bound:
+        if bound < self.bound and not self._refuted:
             self.bound = max(bound, self.value)
-            self._note()
+            noted = self.history[-1][2] if self.history else math.inf
+            if not noted - self.bound < _WORTH_NOTING * abs(self.bound):
+                self._note()
         gap = (self.bound - self.value) / self.problem.magnitude(self.value) if self.best else None
         self._progress.update(detail="no design yet" if gap is None else f"gap {gap:.1%}")
 
@@ -68,6 +74,10 @@ class Ledger:
         if point is not None:
             if point.value > getattr(self.found.get(point.changed), "value", -math.inf):
                 self.found[point.changed] = point
+            if point.value - self.bound > tolerances.REFUTATION * self.problem.magnitude(
+                point.value
+            ):
+                self._refuted, self.bound = True, math.inf
             if point.value > self.value:
                 self.best, self.bound = point, max(self.bound, point.value)
                 self._note()

@@ -135,10 +135,9 @@ class LocalSolver:
         powers = self._equations.powers(unknowns)
         point = Point(float(self._objective @ powers), *np.split(unknowns + 0.0, [self._size]))
         allowed = -tolerances.LIMIT_VIOLATION * (np.abs(self._limits) @ powers)
-        residuals = self.problem.network.residuals(point.state, point.levels)
         if (
             (self._limits @ powers >= allowed).all()
-            and np.abs(residuals).max() <= 10 * tolerances.STEADY_RESIDUAL
+            and self.problem.network.is_steady(point.state, point.levels)
             and self.problem.allows(point.changed)
             and (not stable or self.problem.network.is_stable(point.state, point.levels))
         ):

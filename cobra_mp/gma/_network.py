@@ -62,6 +62,18 @@ class Network:
         turnover = np.abs(self.term_stoichiometry) @ np.abs(rates) / 2
         return self.term_stoichiometry @ rates / np.where(turnover > 0, turnover, 1.0)
 
+    def is_steady(self, state: Floats, levels: Floats) -> bool:
+        """Whether the terms balance, and the net fluxes too.
+
+        Forward and reverse terms can grow until their rounding hides any net flux.
+        """
+        rates, sizes = self.rates(state, levels), np.abs(self.term_stoichiometry)
+        fluxes, gross = self.term_sums @ rates, sizes @ np.abs(rates)
+        imbalance = np.abs(self.stoichiometry @ fluxes) + np.finfo(float).eps * gross
+        # A dead end has no net flux, so the basal terms set a least scale.
+        net = np.abs(self.stoichiometry) @ np.abs(fluxes) + sizes @ np.abs(self.basal_rates) / 100
+        return bool((imbalance <= tolerances.DESIGN_RESIDUAL * np.minimum(gross, net) / 2).all())
+
     @cached_property
     def _reduction(self) -> tuple[Indices, Floats]:
         order = np.argsort((self.term_stoichiometry != 0).sum(axis=1), kind="stable")

@@ -110,6 +110,17 @@ class NodeLp:
         return multipliers, NodeSolution(multipliers, columns[:count], usage)
 
 
+class _RestartableSolver(HighsSolver):
+    """Keeps bases in HiGHS's own form. Converting them at every node would slow the search."""
+
+    def own_basis(self) -> Any:
+        return self._highs.getBasis()
+
+    def restart_from(self, basis: Any) -> None:
+        if basis is not None and basis.valid:
+            self._highs.setBasis(basis)
+
+
 class _Highs:
     """HiGHS without optlang in between, since each node restarts from its parent's basis."""
 
@@ -119,7 +130,7 @@ class _Highs:
         indices = rows[self._order].astype(np.int32)
         self._matrix = sparse.csc_array((np.ones(len(rows)), indices, starts), shape=shape)
         sides = np.zeros(sum(shape))
-        self._highs = HighsSolver(
+        self._highs = _RestartableSolver(
             np.zeros(shape[1]), self._matrix, sides, sides, tolerance=tolerances.LP_TOLERANCE
         )
         # The rows come scaled, and exact edge weights would cost more than the pivots they save.
@@ -129,11 +140,10 @@ class _Highs:
         self._matrix.data = values[self._order]
         self._solved = False
         self._highs.load(np.zeros(self._matrix.shape[1]), self._matrix, lower, upper)
-        if basis is not None:
-            self._highs._highs.setBasis(basis)
+        self._highs.restart_from(basis)
 
     def basis(self) -> Any:
-        return self._highs._highs.getBasis()
+        return self._highs.own_basis()
 
     def maximise(self, cost: Floats) -> tuple[Floats | None, Floats | None]:
         """The columns and the row duals, or no columns and a ray that shows infeasibility."""

@@ -33,7 +33,7 @@ _MESSAGES = {
     "infeasible": "No steady state meets the ranges, the limits and the number of changes.",
     "time_limit": "The time limit came before the gap closed.",
     "interrupted": "The search was interrupted before the gap closed.",
-    "numeric": "Rounding kept the gap from closing. The bound still holds.",
+    "numeric": "Rounding or failed solves kept the gap from closing.",
     "feasible": "This is the best stable design found. The bound covers unstable designs too, "
     "and one of those is better, so a better stable design is not ruled out.",
     "not_found": "Designs exist, but no stable one was found. That does not prove there is none.",
@@ -53,7 +53,6 @@ def optimize(request: Request, progress: bool | None, deadline: Deadline | None 
         )
         interrupted = False
         try:
-            ledger.start()
             if request.stable:
                 chosen.start()
             search(ledger)

@@ -31,6 +31,16 @@ class _MilpMethod:
         self._form = LogForm(ledger.problem)
         self._relaxation = PiecewiseRelaxation(self._form, interface, _PIECES, integer=True)
 
+    def run(self) -> None:
+        self._ledger.cap(self._form.ceiling(self._form.root))
+        self._ledger.start()
+        ranges = self._root()
+        if ranges is not None:
+            self._search(ranges)
+
+    def _search(self, root: Ranges) -> None:
+        raise NotImplementedError
+
     def _root(self) -> Ranges | None:
         """The ranges after OBBT on every velocity, or None if they hold nothing better."""
         ledger, form = self._ledger, self._form
@@ -77,11 +87,8 @@ class _MilpMethod:
 class SpatialSearch(_MilpMethod):
     """Section 4.2. A child inherits its parent's bound, and the best design as a cutoff."""
 
-    def run(self) -> None:
+    def _search(self, root: Ranges) -> None:
         ledger, order = self._ledger, itertools.count()
-        root = self._root()
-        if root is None:
-            return
         waiting = [(-self._form.ceiling(root), next(order), root)]
         set_aside = -math.inf
         while waiting and -waiting[0][0] > ledger.cutoff and not ledger.deadline.expired:
@@ -130,19 +137,16 @@ class SpatialSearch(_MilpMethod):
 class OuterApproximation(_MilpMethod):
     """One master MILP, whose pieces are split wherever its solution falls."""
 
-    def run(self) -> None:
+    def _search(self, root: Ranges) -> None:
         ledger = self._ledger
-        ranges = self._root()
-        if ranges is None:
-            return
-        breaks = self._relaxation.even_breaks(ranges)
+        breaks: Floats | None = self._relaxation.even_breaks(root)
         while breaks is not None and not ledger.deadline.expired:
             spare = self._relaxation.pieces + 1 - len(breaks)
-            answer, _ = self._solve(ranges, np.pad(breaks, ((0, spare), (0, 0)), "edge"))
+            answer, _ = self._solve(root, np.pad(breaks, ((0, spare), (0, 0)), "edge"))
             ledger.lower_bound_to(answer.bound)
             if answer.columns is None or ledger.bound <= ledger.cutoff:
                 return
-            breaks = self._refined(breaks, answer.columns)  # type: ignore[assignment]
+            breaks = self._refined(breaks, answer.columns)
 
     def _refined(self, breaks: Floats, columns: Floats) -> Floats | None:
         """One more breakpoint for each velocity that breaks its law, or None if none does."""

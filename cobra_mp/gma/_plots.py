@@ -46,7 +46,7 @@ def fold_changes(found: Any, ax: Any) -> Any:
     reach = max(np.abs(steps).max(initial=0.0), 1.0)
     ticks = np.arange(-int(reach), int(reach) + 1, max(int(reach) // 3, 1))
     ax.set_xticks(ticks, [f"{2.0**tick:.3g}" for tick in ticks])
-    ax.set(xlim=(-1.4 * reach, 1.4 * reach), ylim=(max(len(changes), 1) - 0.4, -0.6))
+    ax.set(xlim=(-1.5 * reach, 1.5 * reach), ylim=(max(len(changes), 1) - 0.4, -0.6))
     ax.axvline(0, color="black", linewidth=0.8)
     ax.set_xlabel("fold change")
     if np.isnan(found.objective_value):
@@ -65,6 +65,7 @@ def history(found: Any, ax: Any) -> Any:
     style = {"where": "post", "marker": "o", "markersize": 4, "markevery": slice(-1, None)}
     ax.step(times, bounds, color=_BOUND, label="bound", **style)
     ax.step(times, values, color=_UP, label="best design", **style)
+    ax.locator_params(axis="x", nbins=5)
     gap = "" if np.isnan(found.gap) else f", gap {found.gap:.2%}"
     title = display.plot_label(found.status) + gap
     ax.set(xlabel="seconds", ylabel=display.plot_label(found.objective), title=title)

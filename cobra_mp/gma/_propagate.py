@@ -13,7 +13,6 @@ from cobra_mp.lp._types import Floats, Indices
 
 # Another pass is worth its time while some range shrinks by this share.
 _WORTHWHILE = 0.1
-_TINY = 1e-300
 
 
 class EmptyBox(Exception):
@@ -26,8 +25,7 @@ class Propagator:
         count = len(envelope.linear_values)
         self._rows, self._columns = envelope.row_of[:count], envelope.column_of[:count]
         self._starts = envelope.starts[: len(envelope.linear_lower)]
-        values = envelope.linear_values
-        self._inverse = 1 / np.where(np.abs(values) < _TINY, _TINY, values)
+        self._inverse = 1 / envelope.linear_values
         pattern = (np.ones(len(envelope.column_of)), envelope.column_of, envelope.starts)
         self._transposed = sparse.csc_array(pattern, shape=envelope.shape[::-1])
         folds = np.array([envelope.least_fold, envelope.most_fold])

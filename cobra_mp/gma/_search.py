@@ -53,17 +53,19 @@ class EnzymeSearch:
             ledger.lower_bound_to(-math.inf)
             return
         ledger.cap(self._ceiling(self._root))
+        ledger.start()
         first = Node(self._root.box.copy(), self._root.basis)
         waiting = [(-self._ceiling(first), next(order), first)]
         while waiting and -waiting[0][0] > ledger.cutoff and not ledger.deadline.expired:
             stack = [heapq.heappop(waiting)[2]]
             for _ in range(_DIVE):
                 stack += self._children(stack.pop())
+                highest = -waiting[0][0] if waiting else -math.inf
+                ledger.lower_bound_to(max(highest, self._set_aside, *map(self._ceiling, stack)))
                 if not stack or ledger.deadline.expired:
                     break
             for node in stack:
                 heapq.heappush(waiting, (-self._ceiling(node), next(order), node))
-            ledger.lower_bound_to(max(self._set_aside, -waiting[0][0] if waiting else -math.inf))
 
     def _ceiling(self, node: Node) -> float:
         return float(node.box.upper[self._envelope.goal] * self._ledger.problem.objective_scale)

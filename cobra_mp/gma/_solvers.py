@@ -7,6 +7,7 @@ from typing import Any
 
 import cobra
 import numpy as np
+import swiglpk
 from optlang.exceptions import SolverError
 from optlang.symbolics import Zero
 from scipy import sparse
@@ -104,6 +105,9 @@ class EditedProgram:
             edits.setdefault(self._rows[entry], {})[variable] = float(values[entry])
         for row, coefficients in edits.items():
             self._items[self._shape[1] + row].set_linear_coefficients(coefficients)
+        if edits and self.model.interface.__name__.startswith("optlang.glpk"):
+            # GLPK aborts the interpreter if an edit has left its basis structurally singular.
+            swiglpk.glp_std_basis(self.model.problem)
         for index in np.flatnonzero((bounds != self._bounds).any(axis=0)):
             item = self._items[index]
             low, high = (None if math.isinf(side) else side for side in bounds[:, index].tolist())

@@ -34,7 +34,7 @@ class Equations:
 
     def __init__(self, network: Network) -> None:
         size, terms = len(network.metabolites), len(network.basal_rates)
-        self.size = size
+        self.size, self._network = size, network
         self.exponents = np.zeros((terms + size + 1, size + len(network.enzymes)))
         """Of the terms, the concentrations and a constant, in the unknowns."""
         self.exponents[:terms] = np.hstack([network.orders, network.catalysis])
@@ -87,7 +87,9 @@ class Equations:
         """The steady state near `start` for given levels."""
         reach = np.full(self.size, _RUNAWAY)
         found = self.newton(np.r_[start, levels], np.r_[-reach, levels], np.r_[reach, levels])
-        return None if found is None else found[: self.size]
+        if found is None or not self._network.is_steady(found[: self.size], levels):
+            return None
+        return found[: self.size]
 
 
 def steady_state(network: Network, levels: Floats) -> Floats | None:

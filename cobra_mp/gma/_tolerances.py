@@ -3,7 +3,9 @@
 # A balance's residual is |production - consumption| over their mean.
 # A basal state copied with seven digits passes; one rounded for a printed table must be refined.
 BASAL_RESIDUAL = 1e-6
-# What a reported state must reach: a hundred times inside the documented 1e-8.
+# What a reported state must reach in every balance: half of the documented 1e-8.
+DESIGN_RESIDUAL = 5e-9
+# What Newton's method must reach in the independent balances, whose residuals add up in the rest.
 STEADY_RESIDUAL = 1e-10
 # Where Newton's method stops, since rounding in a sum of exponentials leaves about this much.
 NEWTON_RESIDUAL = 1e-14
@@ -49,3 +51,6 @@ LP_TOLERANCE = 1e-8
 TIME_COURSE = 1e-9
 # A share of one change that is below this is the LP solver's noise.
 UNUSED = 1e-6
+# A design this far above the bound shows a solver's error. Less can come from its own residual,
+# which a reaction near equilibrium amplifies.
+REFUTATION = 1e-4

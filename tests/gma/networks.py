@@ -202,3 +202,39 @@ def oscillator():
 def snapshot(model):
     """All that a call could change in a model."""
     return json.dumps(cobra.io.model_to_dict(model)), len(model.constraints), len(model.variables)
+
+
+def tangled_network(seed):
+    """A random network with whatever makes relations coincide or cancel: equal orders, constant
+    rates, isozymes, reverse terms as reactions of their own, shared enzymes and a dead end."""
+    random, network = np.random.default_rng([seed, 1]), random_network(seed, size=2 + seed % 3)
+    basal, reactions = basal_state(network)[0], []
+
+    def reordered(gamma, orders, new):
+        return gamma * _power_law(1, orders, basal) / _power_law(1, new, basal), new
+
+    for r in network["reactions"]:
+        draw = random.random(4)
+        if draw[0] < 0.5:
+            plain = {m: 1.0 for m, amount in r["stoichiometry"].items() if amount < 0}
+            r["gamma"], r["orders"] = reordered(r["gamma"], r["orders"], plain)
+        if draw[1] < 0.2:
+            r["enzyme"] = str(random.choice([other["enzyme"] for other in network["reactions"]]))
+        if r["reverse"] and draw[2] < 0.5:
+            backward = {m: -amount for m, amount in r["stoichiometry"].items()}
+            law = dict(zip(("gamma", "orders"), r["reverse"], strict=True), reverse=None)
+            reactions.append(r | law | {"id": f"{r['id']}_back", "stoichiometry": backward})
+            r["reverse"] = None
+        if not r["reverse"] and draw[3] < 0.3:
+            doubled = {m: 2 * amount for m, amount in r["stoichiometry"].items()}
+            enzyme = r["enzyme"] if draw[3] < 0.15 else f"{r['id']}_twin"
+            twin = {"id": f"{r['id']}_twin", "stoichiometry": doubled, "enzyme": enzyme}
+            reactions.append(r | twin | {"gamma": r["gamma"] * 0.15})
+            r["gamma"] *= 0.7
+        reactions.append(r)
+    if random.random() < 0.3:
+        network["metabolites"].append({"id": "store", "basal": 3.0})
+        laws = {"gamma": 3.0, "orders": {"M0": 1}, "reverse": (basal["M0"], {"store": 1})}
+        changes = {"stoichiometry": {"M0": -1, "store": 1}, "enzyme": "store"}
+        reactions.append({"id": "store", **changes, **laws})
+    return network | {"reactions": reactions}

@@ -16,6 +16,7 @@ from cobra_mp.gma._piecewise import LogForm, PiecewiseRelaxation
 from cobra_mp.gma._problem import Point
 from cobra_mp.gma._propagate import Propagator
 from cobra_mp.gma._request import METHODS, make_request
+from cobra_mp.gma._search import EnzymeSearch
 from cobra_mp.lp import _binding
 from tests.gma.networks import (
     assert_sound,
@@ -23,6 +24,7 @@ from tests.gma.networks import (
     random_network,
     rates,
     steady_concentrations,
+    tangled_network,
     to_model,
 )
 
@@ -149,6 +151,45 @@ def test_the_papers_relaxation_and_its_tightening_keep_a_random_design(seed):
     assert relaxation.maximise_objective(math.inf, 0.0).bound >= point.value
 
 
+@pytest.mark.parametrize(
+    "seed", [*range(40), *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(40, 400))]
+)
+def test_no_search_rules_out_a_design_that_it_is_not_shown(seed, monkeypatch):
+    # With no local solves, nothing can hide a relaxation that is wrong.
+    random, network = np.random.default_rng(seed), tangled_network(seed)
+    model, sign = to_model(network), random.choice([1, -1])
+    reactions = [r["id"] for r in network["reactions"]]
+    enzymes = list(dict.fromkeys(str(r["enzyme"]) for r in random.choice(network["reactions"], 5)))
+    objective = {str(name): sign for name in random.choice(reactions, 1 + seed % 2)}
+    options = {"max_changes": 1 + seed % 3, "enzymes": enzymes, "gap": 1e-4, **RANGES}
+    known = model.gma.optimize(objective, **options)
+    assert known.status == "optimal"
+    assert_sound(network, known, **options)
+    problem = make_request(model, objective, **options).problem
+    monkeypatch.setattr(Ledger, "solve", lambda *_: None)
+    monkeypatch.setattr(Ledger, "start", lambda *_: None)
+    monkeypatch.setattr(Deadline, "expired", property(lambda _: ledger.counters["nodes"] >= nodes))
+    for search, nodes in ((EnzymeSearch, 60), (SpatialSearch, 2)):  # noqa: B007
+        ledger = Ledger(problem, Deadline(), Progress(False, ""))
+        worse = known.objective_value - 1e-3 * problem.magnitude(known.objective_value)
+        ledger.best = Point(worse, np.zeros(0), np.zeros(0))
+        search(ledger, _binding).run()
+        assert ledger.bound >= known.objective_value - 1e-9 * problem.objective_scale
+
+
+@pytest.mark.parametrize("solver", [None, "glpk"])
+def test_huge_forward_and_reverse_terms_cannot_hide_an_imbalance(solver):
+    # Here the terms of a reaction can outgrow its net flux 1e15-fold, where any state seems steady.
+    network = random_network(1, unit=1e-12, back_flow=1e5, order=9)
+    ranges = {"fold_change_range": (1, 10), "concentration_range": (0.01, 100)}
+    design = to_model(network).gma.optimize(
+        "uptake", max_changes=1, flux_limits={"step0": (1.27e-11, None)}, solver=solver, **ranges
+    )
+    fluxes = design.fluxes
+    assert design.status == "optimal"
+    assert fluxes["step1"] == pytest.approx(fluxes["step0"], rel=1e-6, abs=0)
+
+
 @pytest.fixture
 def no_greedy_start(monkeypatch):
     """Leaves it to the search to find the optimum, so that a wrong pruning would show."""
@@ -170,6 +211,12 @@ def test_a_solver_that_fails_or_lies_cannot_spoil_the_bound(seed, monkeypatch, n
     design = model.gma.optimize("product", max_changes=2, **RANGES)
     assert design.status == "optimal"
     assert design.bound >= best
+
+
+def test_a_bound_that_a_design_beats_is_withdrawn(branch, monkeypatch):
+    monkeypatch.setattr(LogForm, "ceiling", lambda *_: 3.0)
+    design = branch.gma.optimize("product", max_changes=1, method="spatial")
+    assert (design.status, design.bound) == ("numeric", math.inf)
 
 
 @pytest.mark.parametrize("method", METHODS)
