@@ -37,13 +37,13 @@ def test_one_basis_gives_every_level_wherever_it_is_feasible(textbook, oxygen):
     assert (solver.lower == bounds.at(np.array([oxygen]))[0]).all()
 
     solution = affine_solution(BasisFactors(with_row_activities(lp.matrix), outcome.basis), bounds)
-    points = [np.array([value]) for value in (oxygen, *np.linspace(0, 30, 31))]
-    margins = solution.margins
-    inside = [point for point in points if (margins.offset + margins.slope @ point >= -1e-9).all()]
-    assert inside[0] == oxygen
-    for point in inside:
-        expected = levels_by_glpk(textbook, point[0])
-        assert solution.at(point)[columns] == pytest.approx(expected, abs=1e-5)
+    compared = []
+    for point in np.array([oxygen, *np.linspace(0, 30, 31)])[:, None]:
+        values, (low, high) = solution.offset + solution.slope @ point, bounds.at(point)
+        if (values >= low - 1e-9).all() and (values <= high + 1e-9).all():
+            assert values[columns] == pytest.approx(levels_by_glpk(textbook, point[0]), abs=1e-5)
+            compared.append(point[0])
+    assert compared[0] == oxygen
 
 
 @pytest.mark.parametrize(("sign", "side"), [(1, AT_LOWER), (-1, AT_UPPER)])
