@@ -71,7 +71,10 @@ class SingularBasisError(SolverError):
 class BasisFactors:
     """A sparse LU of the basic columns of ``[A, -I]``, in the order of `Basis.basic`."""
 
-    def __init__(self, equations: sparse.csc_array, basis: Basis) -> None:
+    def __init__(
+        self, equations: sparse.csc_array, basis: Basis, row_scales: Floats | float = 1.0
+    ) -> None:
+        """`row_scales` are factors that bring the rows to one size, for the choice of pivots."""
         self.equations = equations
         self.basis = basis
         self.basic = basis.basic
@@ -81,7 +84,7 @@ class BasisFactors:
         self._order = np.argsort(np.diff(self._columns.indptr), kind="stable")
         self._places = np.argsort(self._order)
         counts = np.bincount(self._columns.indices, minlength=equations.shape[0])
-        self._scales = np.ldexp(1.0, -np.frexp(counts)[1])
+        self._scales = np.ldexp(1.0, -np.frexp(counts / row_scales)[1])
         scaled = self._columns[:, self._order]
         scaled.data *= self._scales[scaled.indices]
         try:

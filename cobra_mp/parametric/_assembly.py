@@ -15,6 +15,7 @@ from cobra_mp.parametric._estimate import Estimate
 from cobra_mp.parametric._merging import merged
 from cobra_mp.parametric._polytope import Polytope, around_polygon
 from cobra_mp.parametric._search import Findings
+from cobra_mp.parametric._tolerances import SAME_OBJECTIVE
 
 
 def assemble(findings: Findings, space: Outline) -> Content:
@@ -69,6 +70,7 @@ def _phases(cells: list[Cell], chart: Chart) -> tuple[np.ndarray, list[Floats]]:
     for cell in cells:
         half = chart.restrict(cell.objective)
         form = chart.restrict(Estimate(half.value.T, half.error.T))
+        form.error[:] += SAME_OBJECTIVE * np.abs(form.value).ravel()[1:].sum()
         label, spread = float((mixer * form.value).sum()), float(form.error.sum())
         widest = max(widest, spread)
         first = bisect.bisect_left(filed, (label - spread - widest, 0))

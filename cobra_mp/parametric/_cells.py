@@ -17,14 +17,15 @@ import numpy as np
 
 from cobra_mp._support.budget import Deadline
 from cobra_mp.errors import InputError, UnboundedError
-from cobra_mp.lp._basis import BASIC, Basis
+from cobra_mp.lp._basis import BASIC, Basis, SingularBasisError
 from cobra_mp.lp._types import Floats, Indices, Mask
 from cobra_mp.parametric import _quadratic
 from cobra_mp.parametric._chart import BlurredError, Chart, Probe
+from cobra_mp.parametric._equations import Equations
 from cobra_mp.parametric._estimate import Estimate
 from cobra_mp.parametric._polytope import Planes, Polytope
 from cobra_mp.parametric._simplex import Barrier, Costs, Limits, Optimum, UndecidedError, optimise
-from cobra_mp.parametric._tableau import Equations, Tableau
+from cobra_mp.parametric._tableau import RoughPivotError, Tableau
 from cobra_mp.parametric._tolerances import BLURRED, COVER_FACTOR, THINNEST_REGION
 from cobra_mp.parametric._working_form import WorkingForm
 
@@ -93,7 +94,16 @@ class CellFinder:
 
         With `sharp`, or if double precision blurs a plane, its planes are refined exactly.
         """
+        if not sharp:
+            with suppress(RoughPivotError, UndecidedError, SingularBasisError):
+                return self._attempt(start, probe, known, sharp, rough=True)
+        return self._attempt(start, probe, known, sharp, rough=False)
+
+    def _attempt(
+        self, start: list[Tableau], probe: Probe, known: Container[bytes], sharp: bool, rough: bool
+    ) -> Cell | Barrier | bytes:
         tableaus, tally = [tableau.copy() for tableau in start], Counter[str]()
+        tableaus[0].rough = rough
         if not sharp:
             with suppress(BlurredError):
                 blur = BLURRED + COVER_FACTOR * self.chart.blur

@@ -15,6 +15,7 @@ from cobra_mp._support.budget import Deadline
 from cobra_mp.lp._basis import AT_LOWER, AT_UPPER, BASIC, Basis
 from cobra_mp.lp._types import Floats
 from cobra_mp.parametric._chart import Probe
+from cobra_mp.parametric._equations import Equations
 from cobra_mp.parametric._estimate import Estimate, leading_entries
 from cobra_mp.parametric._simplex import (
     MOST_RUNS,
@@ -25,7 +26,7 @@ from cobra_mp.parametric._simplex import (
     most_negative,
     pivot_budget,
 )
-from cobra_mp.parametric._tableau import Equations, Tableau
+from cobra_mp.parametric._tableau import Tableau
 
 
 def optimality_conditions(equations: Equations, hessian: sparse.csc_array) -> Equations:

@@ -6,6 +6,8 @@ too thin to be found (Baric, Jones and Morari). Tie-breaks are further levels of
 The last level of each ratio test is a generic perturbation, which rules out cycling.
 """
 
+from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -15,14 +17,16 @@ from cobra_mp._support.budget import Deadline
 from cobra_mp.errors import SolverError
 from cobra_mp.lp._affine import AffineBounds
 from cobra_mp.lp._basis import AT_LOWER, AT_UPPER, AT_ZERO, BASIC, Basis
-from cobra_mp.lp._types import Floats, Mask
+from cobra_mp.lp._types import Floats, Indices, Mask
 from cobra_mp.parametric._chart import Probe
 from cobra_mp.parametric._estimate import Estimate, leading_entries
 from cobra_mp.parametric._tableau import Tableau
+from cobra_mp.parametric._tolerances import ROUGH_PIVOT
 
 # A run pivots on updated numbers until they are worn, and the next starts from fresh ones. Exact
 # arithmetic needs three runs; the limit is only there to end a cycle.
 MOST_RUNS = 200
+_ROUGH_RUNS = 4
 
 
 class UndecidedError(SolverError):
@@ -116,14 +120,16 @@ def optimise(
 ) -> Optimum | Barrier:
     """Pivot from any basis to the one that is optimal at the probe."""
     terms = len(costs.primary)
-    for _ in range(MOST_RUNS):
+    costs_move = bool(costs.primary[1:].any())
+    for number in range(MOST_RUNS):
         values = tableau.complete(limits.bounds.nonbasic_map(tableau.basis))
         margins = limits.margins(values)
-        reduced = tableau.reduced_costs(costs.rows, costs.errors)
+        reduced = tableau.reduced_costs(costs.rows, costs.errors, tableau.sharp and costs_move)
         primary = reduced.part(slice(terms))
         room = probe.levels(margins)
         prices = Estimate.stacked(probe.levels(primary), reduced.part(slice(terms, None)))
         run = _Run(tableau, limits, room, prices, deadline)
+        run.rough = tableau.rough and number < _ROUGH_RUNS
         feasible = run.violated() is None
         if run.improving() is None:
             if feasible:
@@ -150,7 +156,11 @@ def refutation(tableau: Tableau, limits: Limits, weights: Floats, probe: Probe) 
     zero for every solution. So the greatest value that the bounds allow it must not be negative.
     """
     weights = (weights * (tableau.status == BASIC))[None]
-    terms = Estimate.of_data(weights).plus(tableau.reduced_costs(weights).negated()).part(0)
+    terms = (
+        Estimate.of_data(weights)
+        .plus(tableau.reduced_costs(weights, sharp=tableau.sharp).negated())
+        .part(0)
+    )
     for sign in (1.0, -1.0):
         rates = both_sides(terms, -sign)
         used = np.flatnonzero(rates.value > 0)
@@ -181,10 +191,14 @@ def both_sides(rates: Estimate, sign: float = 1.0) -> Estimate:
     return Estimate(np.concatenate([value, -value]), np.concatenate([rates.error, rates.error]))
 
 
-def pivot_budget(tableau: Tableau, deadline: Deadline) -> "range":
+def pivot_budget(tableau: Tableau, deadline: Deadline) -> range:
     if deadline.expired:
         raise OutOfTimeError
     return range(100 + tableau.status.size // 10)
+
+
+# The entering variable or the margin that closes, and the pivot's row and column.
+_Step = tuple[int, Estimate, Estimate]
 
 
 class _Run:
@@ -195,6 +209,7 @@ class _Run:
     ) -> None:
         self.tableau, self.limits, self.deadline = tableau, limits, deadline
         self.room, self.prices = room, prices
+        self.rough = False
 
     def violated(self, weights: Floats | float = 1.0) -> int | None:
         return most_negative(self.room.value / weights)
@@ -218,23 +233,15 @@ class _Run:
         for count in pivot_budget(tableau, self.deadline):
             if (margin := self.violated(weights)) is None:
                 break
-            leaving, sign = margin % size, 1.0 if margin < size else -1.0
-            row = tableau.row(leaving)
-            gain = Estimate(sign * row.value, row.error)
-            rises, falls = self.limits.moves(tableau.status)
-            candidates = np.flatnonzero(((gain.value > 0) & rises) | ((gain.value < 0) & falls))
-            if not candidates.size:
+            if (step := self._carefully(self._dual_step, margin, prices)) is None:
                 return None if count else margin
-            entering = _steadiest(prices.least_ratios(candidates, gain), gain)
-            column = tableau.column(entering)
-            _require_pivot(column.value[leaving], row.value[entering])
+            entering, row, column = step
             rates = self._margin_rates(column)
-            is_fresh = self.room.eliminate(margin, rates)
+            is_fresh = self.room.eliminate(margin, rates) & prices.eliminate(entering, row)
             weights = np.maximum(
                 weights, np.abs(weights[margin] / rates.value[margin] * rates.value)
             )
-            is_fresh &= prices.eliminate(entering, row)
-            tableau.pivot(entering, leaving, AT_LOWER if sign > 0 else AT_UPPER, column)
+            tableau.pivot(entering, margin % size, self._side(margin), column)
             if not is_fresh:
                 break
         return None
@@ -249,37 +256,71 @@ class _Run:
         for count in pivot_budget(tableau, self.deadline):
             if (move := self.improving(weights)) is None:
                 break
-            entering, direction = move
-            column = tableau.column(entering)
-            loss = self._margin_rates(column, -direction)
-            candidates = np.flatnonzero(loss.value > 0)
-            if not candidates.size:
+            if (step := self._carefully(self._primal_step, move, room)) is None:
                 return None if count else move
-            margin = _steadiest(room.least_ratios(candidates, loss), loss)
-            leaving, side = margin % size, AT_LOWER if margin < size else AT_UPPER
-            is_fresh = room.eliminate(margin, loss)
-            if leaving == entering:
-                tableau.status[entering] = side
+            (margin, row, column), entering = step, move[0]
+            is_fresh = room.eliminate(margin, self._margin_rates(column))
+            if margin % size == entering:
+                tableau.status[entering] = self._side(margin)
                 continue
-            row = tableau.row(leaving)
-            _require_pivot(column.value[leaving], row.value[entering])
             is_fresh &= self.prices.eliminate(entering, row)
-            scale = weights[entering] / abs(row.value[entering])
-            weights = np.maximum(weights, scale * np.abs(row.value))
-            tableau.pivot(entering, leaving, side, column)
+            weights = np.maximum(
+                weights, np.abs(weights[entering] / row.value[entering] * row.value)
+            )
+            tableau.pivot(entering, margin % size, self._side(margin), column)
             if not is_fresh:
                 break
         return None
+
+    def _carefully(self, choose: Callable[..., _Step | None], *arguments: object) -> _Step | None:
+        """A step on rough solves if they give a clear one, and otherwise on careful ones."""
+        if self.rough:
+            with suppress(UndecidedError):
+                if (step := choose(*arguments, True)) is not None:
+                    return step
+        return choose(*arguments, False)
+
+    def _dual_step(self, margin: int, prices: Estimate, rough: bool) -> _Step | None:
+        leaving = margin % self.limits.size
+        row = self.tableau.row(leaving, rough)
+        gain = row if margin == leaving else row.negated()
+        rises, falls = self.limits.moves(self.tableau.status)
+        candidates = (((gain.value > 0) & rises) | ((gain.value < 0) & falls)).nonzero()[0]
+        if not candidates.size:
+            return None
+        entering = _steadiest(prices.least_ratios(candidates, gain), gain)
+        column = self.tableau.column(entering, rough)
+        _require_pivot(column.part(leaving), row.part(entering), rough)
+        return entering, row, column
+
+    def _primal_step(self, move: tuple[int, float], room: Estimate, rough: bool) -> _Step | None:
+        entering, direction = move
+        column = self.tableau.column(entering, rough)
+        loss = self._margin_rates(column, -direction)
+        if not (candidates := (loss.value > 0).nonzero()[0]).size:
+            return None
+        margin = _steadiest(room.least_ratios(candidates, loss), loss)
+        if (leaving := margin % self.limits.size) == entering:
+            return margin, column, column
+        row = self.tableau.row(leaving, rough)
+        _require_pivot(column.part(leaving), row.part(entering), rough)
+        return margin, row, column
+
+    def _side(self, margin: int) -> int:
+        return AT_LOWER if margin < self.limits.size else AT_UPPER
 
     def _margin_rates(self, column: Estimate, sign: float = 1.0) -> Estimate:
         rates = both_sides(column, sign)
         return Estimate(rates.value * self.limits.finite, rates.error)
 
 
-def _steadiest(ties: "np.ndarray", rates: Estimate) -> int:
+def _steadiest(ties: Indices, rates: Estimate) -> int:
     return int(ties[np.abs(rates.value[ties]).argmax()])
 
 
-def _require_pivot(from_column: float, from_row: float) -> None:
-    if not from_column * from_row > 0:
+def _require_pivot(in_column: Estimate, in_row: Estimate, rough: bool) -> None:
+    doubt = in_column.error + in_row.error + abs(in_column.value - in_row.value)
+    if not in_column.value * in_row.value > 0 or (
+        rough and abs(in_row.value) < ROUGH_PIVOT * doubt
+    ):
         raise UndecidedError("A row and a column disagree on their common entry.")

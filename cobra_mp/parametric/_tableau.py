@@ -8,7 +8,7 @@ basis, which shows the noise of each entry by itself.
 import copy
 from collections import Counter
 from collections.abc import Callable
-from functools import cached_property, partial
+from functools import partial
 
 import numpy as np
 from scipy import sparse
@@ -16,17 +16,22 @@ from scipy import sparse
 from cobra_mp.lp._basis import BASIC, Basis, BasisFactors
 from cobra_mp.lp._inverse import BasisInverse
 from cobra_mp.lp._types import Floats
+from cobra_mp.parametric._equations import Equations
 from cobra_mp.parametric._estimate import Estimate
 from cobra_mp.parametric._precise import PreciseEquations
-from cobra_mp.parametric._residuals import ExactProducts, decimal_excess
+from cobra_mp.parametric._residuals import decimal_excess
 from cobra_mp.parametric._tolerances import (
     BALANCED,
     BEYOND_REFINEMENT,
+    DATA_ERROR,
     DOUBT_AFTER_REFINEMENT,
     EPSILON,
     ERROR_IN_NOISES,
     ILL_CONDITIONED,
+    REFINED_ERROR,
     REFINEMENT_DUST,
+    ROUGH,
+    SPOILT,
     SURELY_NONZERO,
     SURELY_ZERO,
 )
@@ -35,35 +40,8 @@ from cobra_mp.parametric._tolerances import (
 _UPDATES_BEFORE_REFACTORING = 40
 
 
-class Equations:
-    """``matrix @ z = 0``, in the forms that the solves need."""
-
-    def __init__(self, matrix: sparse.csc_array) -> None:
-        self.matrix = sparse.csc_array(matrix)
-        self.matrix.indices = self.matrix.indices.astype(np.int32)
-        self.matrix.indptr = self.matrix.indptr.astype(np.int32)
-        self.by_row, self.transposed = sparse.csr_array(matrix), self.matrix.T
-        self.sizes_by_row, self.sizes_transposed = abs(self.by_row), abs(self.transposed)
-        random = np.random.default_rng(0)
-        self.probes = random.standard_normal((2, 1, matrix.shape[0]))
-        self.nudges = random.uniform(1.0, 2.0, 2 * matrix.shape[1])
-        """Generic positive numbers, for the perturbations that prevent cycling."""
-
-    @cached_property
-    def precise(self) -> PreciseEquations:
-        return PreciseEquations(self.matrix)
-
-    @cached_property
-    def exact_by_row(self) -> ExactProducts:
-        return ExactProducts(self.by_row)
-
-    @cached_property
-    def exact_transposed(self) -> ExactProducts:
-        return ExactProducts(self.transposed)
-
-    def __getstate__(self) -> dict[str, object]:
-        # The quad solver cannot be pickled, and a worker makes its own.
-        return {name: value for name, value in vars(self).items() if name != "precise"}
+class RoughPivotError(Exception):
+    """Rough pivots have led to a basis so ill-conditioned that one of them may have been noise."""
 
 
 class Tableau:
@@ -73,12 +51,16 @@ class Tableau:
         self.equations = equations
         self.status = basis.status.copy()
         self.tally: Counter[str] = Counter()
+        self.rough = False
+        """Whether the first pivots of a solve may be chosen from single, unchecked solves."""
         self.sharp = False
-        """Whether solutions and reduced costs are refined exactly even if no zero is in doubt."""
+        """Whether whatever places a plane is refined exactly, even if no zero is in doubt."""
         self.refactor()
 
     def refactor(self) -> None:
-        self._inverse = BasisInverse.of(BasisFactors(self.equations.matrix, self.basis))
+        self._inverse = BasisInverse.of(
+            BasisFactors(self.equations.matrix, self.basis, self.equations.row_scales)
+        )
         self._basic = self._inverse.factors.basic.copy()
 
     @property
@@ -100,13 +82,23 @@ class Tableau:
         if self._inverse.positions.size >= _UPDATES_BEFORE_REFACTORING:
             self.refactor()
 
-    def column(self, variable: int) -> Estimate:
+    def column(self, variable: int, rough: bool = False) -> Estimate:
         """How every variable moves as this nonbasic one rises."""
-        return self._complete(self._unit(variable), False).part(0)
+        unit = self._unit(variable)
+        if not rough:
+            return self._complete(unit[None], False).part(0)
+        unit[self._basic] = self._inverse.solve(-self.equations.dense_column(variable))
+        return _roughly(unit, self.equations.units)
 
-    def row(self, variable: int) -> Estimate:
+    def row(self, variable: int, rough: bool = False) -> Estimate:
         """How this basic variable moves as each nonbasic one rises, with -1 for itself."""
-        row = self._price(self._unit(variable), None, False).part(0)
+        unit = self._unit(variable)
+        if rough:
+            rates = self.equations.transposed @ self._inverse.solve_transposed(-unit[self._basic])
+            rates[self._basic] = 0.0
+            rates[variable] = -1.0
+            return _roughly(rates, 1 / self.equations.units)
+        row = self._price(unit[None], None, False).part(0)
         row.value[variable] = -1.0
         return row
 
@@ -118,15 +110,15 @@ class Tableau:
             result.value[used], result.error[used] = self._balanced(nonbasic[used])
         return result
 
-    def reduced_costs(self, costs: Floats, errors: Floats | None = None) -> Estimate:
+    def reduced_costs(
+        self, costs: Floats, errors: Floats | None = None, sharp: bool = False
+    ) -> Estimate:
         """For each row of `costs`, which are data unless they come with `errors`."""
         result = Estimate(np.zeros(costs.shape), np.zeros(costs.shape))
         used = costs.any(axis=1)
         if used.any():
             given_errors = None if errors is None else errors[used]
-            result.value[used], result.error[used] = self._price(
-                costs[used], given_errors, self.sharp
-            )
+            result.value[used], result.error[used] = self._price(costs[used], given_errors, sharp)
         return result
 
     def _balanced(self, nonbasic: Floats) -> Estimate:
@@ -140,8 +132,8 @@ class Tableau:
         return Estimate.of_data(self._in_quad(PreciseEquations.complete, nonbasic))
 
     def _unit(self, variable: int) -> Floats:
-        unit = np.zeros((1, self.status.size))
-        unit[0, variable] = 1.0
+        unit = np.zeros(self.status.size)
+        unit[variable] = 1.0
         return unit
 
     def _complete(self, nonbasic: Floats, sharp: bool, doubt: float = 1.0) -> Estimate:
@@ -149,7 +141,11 @@ class Tableau:
         values[:, self._basic] = self._inverse.solve(-_times(equations.by_row, nonbasic))
         residual = -_times(equations.by_row, values)
         sizes = _times(equations.sizes_by_row, np.abs(values))
-        correction, basic_noise = _split(self._inverse.solve(self._with_probes(residual, sizes)))
+        answers = self._inverse.solve(self._with_probes(residual, sizes))
+        largest = _largest(np.abs(values), equations.units)
+        correction, basic_noise, miss = _split(answers, equations.units[self._basic], largest)
+        if self._renewed(miss):
+            return self._complete(nonbasic, sharp, doubt)
         values[:, self._basic] += correction
         noise = EPSILON * np.abs(values)
         noise[:, self._basic] += basic_noise
@@ -162,7 +158,8 @@ class Tableau:
             return values
 
         in_quad = partial(self._in_quad, PreciseEquations.complete, nonbasic)
-        return self._settled(values, doubt * noise, np.abs(values), sharp, refined, in_quad)
+        spread = doubt * (_largest(noise, equations.units) / largest).max()
+        return self._settled(values, doubt * noise, spread, sharp, refined, in_quad)
 
     def _price(self, costs: Floats, errors: Floats | None, sharp: bool) -> Estimate:
         equations = self.equations
@@ -172,9 +169,11 @@ class Tableau:
         if errors is not None:
             sizes += errors / (ERROR_IN_NOISES * EPSILON)
         again = self._with_probes(reduced[:, self._basic], sizes[:, self._basic])
-        correction, noise = _split(
-            _times(equations.transposed, self._inverse.solve_transposed(again))
-        )
+        answers = _times(equations.transposed, self._inverse.solve_transposed(again))
+        largest = _largest(sizes, 1 / equations.units)
+        correction, noise, miss = _split(answers, 1 / equations.units, largest)
+        if self._renewed(miss):
+            return self._price(costs, errors, sharp)
         reduced -= correction
         reduced[:, self._basic] = 0.0
         noise += EPSILON * sizes
@@ -190,20 +189,27 @@ class Tableau:
             return exact
 
         in_quad = partial(self._in_quad, PreciseEquations.reduced_costs, costs)
-        return self._settled(reduced, noise, sizes, sharp, refined, in_quad)
+        spread = (_largest(noise, 1 / equations.units) / largest).max()
+        return self._settled(reduced, noise, spread, sharp, refined, in_quad)
+
+    def _renewed(self, miss: float) -> bool:
+        """Factorise anew if the pivots have made a first solve miss by this much."""
+        if miss <= SPOILT or not self._inverse.positions.size:
+            return False
+        self.refactor()
+        return True
 
     def _settled(
         self,
         values: Floats,
         noise: Floats,
-        terms: Floats,
+        spread: float,
         sharp: bool,
         refined: Callable[[], Floats],
         in_quad: Callable[[], Floats],
     ) -> Estimate:
         """The values with their zeros made exact, by as much precision as that takes."""
         sizes = np.abs(values)
-        spread = float((noise.max(axis=1) / terms.max(axis=1)).max())
         if not spread <= BEYOND_REFINEMENT:
             return Estimate.of_data(in_quad())
         in_doubt = ((sizes > SURELY_ZERO * noise) & (sizes < SURELY_NONZERO * noise)).any()
@@ -213,9 +219,16 @@ class Tableau:
         # Rounding in the data, as in 1/3, leaves true values of the size of the noise. They must
         # stay zeros, as in the other solves, unless the noise is so large as to hide real ones.
         settled = _without_noise(refined(), noise * ILL_CONDITIONED / max(spread, ILL_CONDITIONED))
-        return Estimate.of_data(settled.value) if sharp else settled
+        if not sharp:
+            return settled
+        sizes = np.abs(settled.value)
+        return Estimate(
+            settled.value, np.clip(settled.error, DATA_ERROR * sizes, REFINED_ERROR * sizes)
+        )
 
     def _in_quad(self, solve: Callable[..., Floats], given: Floats) -> Floats:
+        if self.rough:
+            raise RoughPivotError
         self.tally["quad_solves"] += 1
         return solve(self.equations.precise, self.basis, given)
 
@@ -228,12 +241,26 @@ def _times(matrix: sparse.csr_array, vectors: Floats) -> Floats:
     return np.array([matrix @ vector for vector in vectors])
 
 
-def _split(answers: Floats) -> tuple[Floats, Floats]:
-    """The correction and the noise, from the answers to a residual and its two probes."""
-    count = len(answers) // 3
-    sizes = np.abs(answers)
-    dust = REFINEMENT_DUST * sizes[:count].max(axis=1, keepdims=True, initial=0.0)
-    return answers[:count], EPSILON * np.maximum(sizes[count:-count], sizes[-count:]) + dust
+def _largest(sizes: Floats, units: Floats) -> Floats:
+    return (sizes / units).max(axis=1, keepdims=True, initial=0.0)
+
+
+def _split(answers: Floats, units: Floats, largest: Floats) -> tuple[Floats, Floats, float]:
+    """From the answers to a residual and its two probes: the correction, the noise that is left
+    after it, and the share of the largest term by which the first solve missed."""
+    count, sizes = len(answers) // 3, np.abs(answers)
+    corrections = _largest(sizes[:count], units)
+    misses = corrections / largest
+    dust = (REFINEMENT_DUST + misses) * corrections * units
+    noise = EPSILON * np.maximum(sizes[count:-count], sizes[-count:]) + dust
+    return answers[:count], noise, float(misses.max())
+
+
+def _roughly(values: Floats, units: Floats) -> Estimate:
+    sizes = np.abs(values)
+    error = ROUGH * (sizes / units).max() * units
+    kept = sizes > error
+    return Estimate(values * kept, error * kept)
 
 
 def _without_noise(values: Floats, noise: Floats) -> Estimate:

@@ -16,18 +16,30 @@ SURELY_NONZERO = 1e6
 ERROR_IN_NOISES = 200.0
 # The relative error of a datum, or of a number from quad: its rounding, and a few more operations.
 DATA_ERROR = 16 * EPSILON
+# The relative error granted to an exactly refined number. It is far above the true error, since
+# data such as 1/3 spoil coincidences by about this much, and they must still count as such.
+REFINED_ERROR = 2e-13
 # Refinement leaves dust where every term of an equation is zero, which the probes cannot see. It
 # is at most this share of the largest correction: rounding, times the growth of the factors.
 REFINEMENT_DUST = 1e-13
+# A correction above this share of the solution shows that the pivots have spoilt the factors.
+SPOILT = 1e-11
 # Noise above this share of the largest entry means that the basis is too ill-conditioned for double
 # precision to tell small entries from zeros.
 ILL_CONDITIONED = 1e-11
 # Above this share, one step of refinement cannot make up for that, and the quad solver takes over.
-BEYOND_REFINEMENT = 1e-7  # An equation that a cleaned solution misses by this share of its terms shows that a real value was
+BEYOND_REFINEMENT = 1e-7
+# An equation that a cleaned solution misses by this share of its terms shows that a real value was
 # taken for noise. A refined solution misses by a few roundings.
 BALANCED = 1e-12
 # The solve is then refined exactly, which leaves far less than this share of its noise.
 DOUBT_AFTER_REFINEMENT = 1e-7
+
+# The first pivots toward an optimum use single solves, whose entries are taken to be good to this
+# share of the largest. A mistake costs only time, since the final basis is solved with all care.
+ROUGH = 1e-12
+# Such a pivot must be this many times its supposed error, and its row and column must agree too.
+ROUGH_PIVOT = 1e5
 
 # Pivots update errors by worst-case bounds, which compound. Once a step is uncertain by this share,
 # the numbers are solved for anew.
@@ -50,6 +62,8 @@ FILING_STEP = 1e-6
 # Regions must fill the feasible set to this share of its volume, or the partition is "numeric".
 # Qhull's volumes of joggled vertices are good to about a tenth of it.
 VOLUME_BALANCE = 1e-8
+# Objective functions that differ by less than this share of their variation are one phase's.
+SAME_OBJECTIVE = 1e-12
 # Two coefficients of solutions that agree to this, relatively, are the same coefficient.
 SAME_COEFFICIENT = 1e-9
 # A point this far outside the box or the feasible set is on its boundary: a user's arithmetic on

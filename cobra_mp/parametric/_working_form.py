@@ -12,11 +12,11 @@ from scipy import sparse
 from cobra_mp.lp._affine import AffineBounds
 from cobra_mp.lp._basis import with_row_activities
 from cobra_mp.lp._types import Floats, Indices, Mask
+from cobra_mp.parametric._equations import Equations
 from cobra_mp.parametric._program import ParametricProgram
 from cobra_mp.parametric._quadratic import optimality_conditions
 from cobra_mp.parametric._reduction import Reduction
 from cobra_mp.parametric._simplex import Costs, Limits
-from cobra_mp.parametric._tableau import Equations
 
 
 class WorkingForm:
@@ -107,7 +107,8 @@ class WorkingForm:
         uses_reverse = basic[self.reverse]
         used = np.where(uses_reverse, self.reverse, self.forward)
         idle = np.where(uses_reverse, self.forward, self.reverse)
-        cone[used] = active[size + idle]
+        cone[used] &= active[size + idle]
+        cone[size + used] &= active[idle]
         cone[idle] = cone[size + idle] = True
         return cone
 

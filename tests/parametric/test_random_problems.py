@@ -7,7 +7,7 @@ import pytest
 from scipy.optimize import linprog
 
 import cobra_mp
-from tests.parametric.problems import KINDS, random_problem, stationarity_error
+from tests.parametric.problems import KINDS, Problem, random_problem, stationarity_error
 
 
 @pytest.mark.parametrize("method", ["unique", "min_norm", None, "quadratic"])
@@ -16,6 +16,10 @@ from tests.parametric.problems import KINDS, random_problem, stationarity_error
 def test_against_direct_solves(parameters, kind, method):
     for seed in range(3):
         check(seed, kind, parameters, method)
+
+
+def test_a_reversible_column_that_cannot_reverse_on_a_flat_feasible_set():
+    assert check(31, "apart", 2, "unique", size=8).dimension == 1
 
 
 @pytest.mark.slow
@@ -72,3 +76,42 @@ def check_tie_break(method, solution, sides, limits):
     elif method == "unique":
         least = linprog(np.ones(2 * solution.size), np.hstack([sides, -sides]), limits)
         assert np.abs(solution).sum() == pytest.approx(least.fun, abs=1e-6)
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_phases_do_not_depend_on_units(kind):
+    for seed in range(3):
+        check_rescaled(seed, kind, 2, "unique")
+
+
+@pytest.mark.parametrize(("seed", "kind"), [(22, "apart"), (27, "together")])
+def test_badly_scaled_rows_do_not_spoil_the_factors(seed, kind):
+    check_rescaled(seed, kind, 3, "unique", size=8)
+
+
+def check_rescaled(seed, kind, parameters, tie_break, size=10, decades=4):
+    """Inexact factors round every datum, so that ties hold only to the last digit."""
+    problem, random = random_problem(seed, kind, parameters, size), np.random.default_rng(seed)
+    height, width = problem.matrix.shape
+    units = 10 ** random.uniform(-decades, decades, width + height)
+    columns, rows = units[:width], units[width:]
+    matrix = rows[:, None] * problem.matrix / columns
+    rescaled = Problem(
+        matrix, problem.lower * units, problem.upper * units, problem.cost / columns, problem.box
+    )
+    first, second = (
+        cobra_mp.partition(case.lp, case.parameters, tie_break=tie_break)
+        for case in (problem, rescaled)
+    )
+    assert first.complete, first.message
+    assert (first.status, first.dimension) == (second.status, second.dimension), second.message
+    assert [phase.share for phase in second.phases] == pytest.approx(
+        [phase.share for phase in first.phases], abs=1e-9
+    )
+    points = np.vstack(
+        [random.uniform(*problem.box.T, (50, parameters)), *(r.vertices for r in first.regions)]
+    )
+    np.testing.assert_allclose(
+        second.objective_value(points), first.objective_value(points), atol=1e-8
+    )
+    return second
