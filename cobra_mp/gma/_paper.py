@@ -18,7 +18,8 @@ from cobra_mp.lp._types import Floats
 
 _PIECES = 3
 _MOST_PIECES = 256
-_OBBT_ROUNDS = 3
+# OBBT is repeated while it takes this share off the ranges.
+_WORTHWHILE, _MOST_OBBT_ROUNDS = 0.05, 10
 # A MILP may stop at this share of the gap, since its dual bound is what is used.
 _MILP_SHARE_OF_GAP = 0.1
 # After this many failed solves, splitting further is no cure, and a node keeps its bound.
@@ -49,23 +50,30 @@ class _MilpMethod:
         try:
             form.tighten(ranges, -math.inf)
             ledger.cap(form.ceiling(ranges))
-            for _ in range(_OBBT_ROUNDS):
+            for _ in range(_MOST_OBBT_ROUNDS):
+                before = (ranges.upper - ranges.lower).sum()
                 form.tighten(ranges, ledger.cutoff)
-                linear.load(ranges, linear.even_breaks(ranges), ledger.cutoff)
-                for column in range(form.size, len(ranges.lower)):
-                    if ledger.deadline.expired:
-                        break
-                    low, high = (linear.most(column, s, ledger.deadline.remaining) for s in (-1, 1))
-                    ledger.counters["lp_solves"] += 2
-                    ranges.lower[column] = max(ranges.lower[column], -low)
-                    ranges.upper[column] = min(ranges.upper[column], high)
-                if (ranges.lower > ranges.upper).any():
-                    raise EmptyBox
+                self._tighten_by_lps(ranges, linear)
+                if (ranges.upper - ranges.lower).sum() >= (1 - _WORTHWHILE) * before:
+                    break
             form.tighten(ranges, ledger.cutoff)
         except EmptyBox:
             ledger.lower_bound_to(-math.inf)
             return None
         return ranges
+
+    def _tighten_by_lps(self, ranges: Ranges, linear: PiecewiseRelaxation) -> None:
+        ledger = self._ledger
+        linear.load(ranges, linear.even_breaks(ranges), ledger.cutoff)
+        for column in range(self._form.size, len(ranges.lower)):
+            if ledger.deadline.expired:
+                return
+            low, high = (linear.most(column, s, ledger.deadline.remaining) for s in (-1, 1))
+            ledger.counters["lp_solves"] += 2
+            ranges.lower[column] = max(ranges.lower[column], -low)
+            ranges.upper[column] = min(ranges.upper[column], high)
+            if ranges.lower[column] > ranges.upper[column]:
+                raise EmptyBox
 
     def _solve(self, ranges: Ranges, breaks: Floats) -> tuple[Answer, Point | None]:
         """The relaxation's answer, and the local optimum for the enzymes that it chose."""

@@ -17,7 +17,7 @@ from cobra_mp.gma._solvers import Answer, EditedProgram
 from cobra_mp.gma._steady import Equations
 from cobra_mp.lp._types import Floats
 
-_HYPERPLANES = 24
+_HYPERPLANES = 8
 _FBBT_PASSES = 10
 
 

@@ -88,9 +88,12 @@ def read_table(model: cobra.Model, source: files.PathLike | pd.DataFrame, decima
     for row in range(len(table.rows)):
         try:
             quantity, reaction, metabolite, value = _entry(model, {c: cells[c][row] for c in cells})
+        except formulas.FormulaError as error:
+            raise FileFormatError(
+                f"{table.where(row)}: the rate cannot be read: {error}."
+            ) from None
         except InputError as error:
-            kind = FileFormatError if isinstance(error, formulas.FormulaError) else type(error)
-            raise kind(f"{table.where(row)}: {error}") from None
+            raise type(error)(f"{table.where(row)}: {error}") from None
         owner, name = (by_reaction, reaction) if reaction else (by_metabolite, metabolite)
         key = (quantity, metabolite) if reaction and metabolite else quantity
         if owner.setdefault(name, {}).setdefault(key, value) != value:
