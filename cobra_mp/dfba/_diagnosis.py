@@ -6,7 +6,8 @@ import numpy as np
 from scipy import sparse
 
 from cobra_mp._support import checks
-from cobra_mp.dfba._exchanges import Exchange, exchange_of, molar_mass
+from cobra_mp.dfba._exchanges import molar_mass
+from cobra_mp.dfba._metabolism import Exchange
 from cobra_mp.dfba._network import Network
 from cobra_mp.dfba._strain import Strain
 from cobra_mp.dfba._tolerances import DELTA
@@ -32,7 +33,7 @@ def what_is_missing(
     if upper[strain._growth] <= 0:
         return f"has its growth reaction {metabolism.reaction_ids[strain._growth]} closed"
     keys = {exchange.reaction: key for key, exchange in links.items()}
-    found = (exchange_of(metabolism, reaction) for reaction in range(len(metabolism.reaction_ids)))
+    found = (metabolism.exchange(reaction) for reaction in range(len(metabolism.reaction_ids)))
     exchanges = [each for each in found if each is not None and each.reaction != strain._growth]
     costs = [_cost(strain, exchange, exchange.reaction in keys) for exchange in exchanges]
     inward = sparse.diags_array([-np.sign(exchange.release) for exchange in exchanges] or [0.0])

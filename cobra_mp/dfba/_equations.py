@@ -92,7 +92,8 @@ class Equations:
         self._counters["rhs_calls"] += 1
         time, numbers = self._time(float(reading)), values.tolist()
         if not sum(map(abs, numbers)) < LARGEST_STATE:
-            raise self._runaway(self.names[int(np.abs(values).argmax())], time)
+            # Only a trial, which the integrator may yet reject.
+            numbers = np.clip(np.nan_to_num(values), -LARGEST_STATE, LARGEST_STATE).tolist()
         state = self._seen_by_bounds(numbers)
         fluxes = FluxesByOrganism()
         for name, reader, point in self._organisms:
@@ -129,6 +130,11 @@ class Equations:
             if math.isinf(result[-1]):
                 raise self._runaway(name, time)
         return result
+
+    def require_bounded(self, reading: float, sample: Floats) -> None:
+        sizes = np.abs(sample[: len(self.names)])
+        if not sizes.max() < LARGEST_STATE / 10:
+            raise self._runaway(self.names[int(sizes.argmax())], self._time(reading))
 
     def _runaway(self, name: str, time: float) -> Stop:
         return Stop("failed", f"The state {name!r} grows without limit near {clock(time)}.")

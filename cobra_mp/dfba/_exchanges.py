@@ -2,36 +2,15 @@
 
 import re
 from collections.abc import Collection
-from typing import NamedTuple
 
-import numpy as np
 from cobra.core.formula import elements_and_molecular_weights
 
 from cobra_mp._support import checks
-from cobra_mp.dfba._metabolism import Metabolism
+from cobra_mp.dfba._metabolism import Exchange
 from cobra_mp.dfba._strain import Strain
 from cobra_mp.errors import InputError
 
 _ELEMENT = re.compile(r"([A-Z][a-z]?)(\d+(?:\.\d+)?)?")
-
-
-class Exchange(NamedTuple):
-    reaction: int
-    release: float
-    """The mmol that a unit of flux adds to the medium: 1 for the usual ``metabolite <=>``."""
-    formula: str
-
-
-def exchange_of(metabolism: Metabolism, reaction: int) -> Exchange | None:
-    """None unless the reaction has exactly one metabolite."""
-    matrix = metabolism.model.program.matrix
-    entries = slice(matrix.indptr[reaction], matrix.indptr[reaction + 1])
-    rows, coefficients = matrix.indices[entries], matrix.data[entries]
-    balances = np.flatnonzero(rows < len(metabolism.formulas))
-    if balances.size != 1:
-        return None
-    formula = metabolism.formulas[rows[balances[0]]]
-    return Exchange(reaction, -float(coefficients[balances[0]]), formula)
 
 
 def linked_exchanges(strain: Strain, keys: Collection[str]) -> dict[str, Exchange]:
@@ -44,7 +23,7 @@ def linked_exchanges(strain: Strain, keys: Collection[str]) -> dict[str, Exchang
         reaction = strain._exchanges.get(key, metabolism.model.reaction_index.get(key))
         if reaction is None:
             continue
-        name, exchange = metabolism.reaction_ids[reaction], exchange_of(metabolism, reaction)
+        name, exchange = metabolism.reaction_ids[reaction], metabolism.exchange(reaction)
         if exchange is None:
             raise InputError(
                 f"medium: {name!r} is not an exchange reaction, which has exactly one metabolite."

@@ -5,7 +5,7 @@ import re
 import numpy as np
 
 from cobra_mp._support import checks
-from cobra_mp.dfba._metabolism import Physiology
+from cobra_mp.dfba._metabolism import Metabolism, Physiology
 from cobra_mp.dfba._network import Network
 from cobra_mp.dfba._region import FluxMap, Region
 from cobra_mp.dfba._tableau import Obstacle
@@ -15,6 +15,8 @@ from cobra_mp.lp._types import Floats
 
 _MAINTENANCE = re.compile(r"ATPM|NGAM", re.IGNORECASE)
 _MOST_NAMED = 6
+# An uptake that reads as none, in mmol/gDW/h: what is left of a substrate that has run out.
+_TRACE = 1e-7
 
 
 def switches(
@@ -61,26 +63,39 @@ def conflict(
             continue
         sign = network.signs[variable] if variable < network.signs.size else 1.0
         name, value = network.variable_ids[variable], coefficients @ point
-        text = f"{name} {'<=' if sign * weight > 0 else '>='} {sign * value + 0.0:.6g}"
-        if weight * value < -DELTA:
-            demands[name] = text + _meaning(physiology, name)
-        else:
-            limits[name] = text
-    needed, given = (checks.listed(part.values(), _MOST_NAMED) for part in (demands, limits))
+        is_demand = weight * value < -DELTA
+        text = _bound_in_words(
+            physiology.metabolism, name, sign * weight > 0, sign * value, is_demand
+        )
+        (demands if is_demand else limits)[name] = text
+    needed = checks.listed(demands.values(), _MOST_NAMED)
+    given = checks.listed(sorted(limits.values(), reverse=True), _MOST_NAMED)
     if demands:
         clause = f"{needed} cannot be met" + (f" with {given}" if limits else "")
     else:
-        clause = f"the bounds {given} cannot all be met"
+        clause = f"the bounds ({given}) cannot all be met"
     return tuple(demands | limits), clause
 
 
-def _meaning(physiology: Physiology, name: str) -> str:
-    metabolism = physiology.metabolism
+def _bound_in_words(
+    metabolism: Metabolism, name: str, is_upper: bool, bound: float, is_demand: bool
+) -> str:
+    text = f"{name} {'<=' if is_upper else '>='} {bound + 0.0:.4g}"
     reaction = metabolism.model.reaction_index.get(name)
-    title = "" if reaction is None else metabolism.reaction_names[reaction]
-    if _MAINTENANCE.search(name) and "maintenance" not in title:
-        title = "maintenance"
-    return f" ({title})" if title and title != name else ""
+    if reaction is None:
+        return text
+    if is_demand:
+        title = metabolism.reaction_names[reaction]
+        if _MAINTENANCE.search(name) and "maintenance" not in title:
+            title = "maintenance"
+        return f"{text} ({title})" if title and title != name else text
+    exchange = metabolism.exchange(reaction)
+    if exchange is None or (exchange.release < 0) != is_upper:
+        return text
+    uptake = -exchange.release * bound
+    if uptake < _TRACE:
+        return f"no uptake of {name}"
+    return f"uptake of {name} at most {uptake:.4g} mmol/gDW/h"
 
 
 def crossed_bounds(network: Network, point: Floats) -> tuple[str, float, float] | None:

@@ -188,7 +188,7 @@ class _Search:
                 bounds=tuple(self._scale.limits.T + 1),
                 ftol=FIT_TOLERANCE,
                 xtol=FIT_TOLERANCE,
-                gtol=FIT_TOLERANCE**2,
+                gtol=FIT_TOLERANCE**1.5,
             )
         except Stop as stop:
             return stop.status, stop.message, None

@@ -7,31 +7,10 @@ import numpy as np
 from cobra_mp.dfba._metabolism import Dormancy
 from cobra_mp.dfba._pieces import Pieces
 from cobra_mp.dfba._region import FluxMap
+from cobra_mp.dfba._waking import Activity
 from cobra_mp.lp._types import Floats
 
 NO_MAP = -1
-
-
-@dataclass(frozen=True)
-class Activity:
-    """The share of a starving population that is active: the least of some ratios, within 0 to 1.
-
-    Were it all or nothing, a trickle of substrate would wake the population and starve it again
-    without end. Across a thin layer, just as many cells are active as the trickle maintains.
-    """
-
-    numerators: Floats
-    denominators: Floats
-
-    def ratios(self, point: Floats) -> Floats:
-        return self.numerators @ point / np.maximum(self.denominators @ point, 1e-300)
-
-    def share(self, point: Floats) -> float:
-        return min(max(float(self.ratios(point).min()), 0.0), 1.0)
-
-    def margins(self, level: float) -> Floats:
-        """Rows that are negative where a ratio is below the level."""
-        return self.numerators - level * self.denominators
 
 
 @dataclass(frozen=True)

@@ -10,20 +10,18 @@ from cobra_mp._support.budget import Deadline
 from cobra_mp.dfba import _explain
 from cobra_mp.dfba._atlas import Journey, NoOptimum
 from cobra_mp.dfba._callbacks import CallbackError
-from cobra_mp.dfba._history import NO_MAP, Activity, History, Phase, compact_history
+from cobra_mp.dfba._history import NO_MAP, History, Phase, compact_history
 from cobra_mp.dfba._log import Entry, Stop, clock
 from cobra_mp.dfba._metabolism import Physiology
 from cobra_mp.dfba._pieces import Pieces
 from cobra_mp.dfba._reading import FluxReader
 from cobra_mp.dfba._region import Region
 from cobra_mp.dfba._tableau import Obstacle
-from cobra_mp.dfba._tolerances import DELTA, NO_BOUND, WAKING_WIDTH, WAKING_WIDTH_RANGE
+from cobra_mp.dfba._tolerances import DELTA, NO_BOUND
+from cobra_mp.dfba._waking import Layer
 from cobra_mp.lp._types import Floats
 
-# The waking layer is left only this many widths past its faces, so that noise switches nothing.
-_LAYER_OVERSHOOT = 0.25
-# And it is entered this far in, so that rounding cannot put the organism back outside.
-_LAYER_ENTRY = 1e-6
+_STARVING_AGAIN = ((), "it is starving again")
 
 
 @dataclass(frozen=True)
@@ -47,7 +45,7 @@ class Member:
         physiology: Physiology,
         first_column: int,
         log: list[Entry],
-        rtol: float,
+        instant: float,
         deadline: Deadline,
     ) -> None:
         self.name = name
@@ -66,19 +64,19 @@ class Member:
         """Whether no margin tells when to solve again, so that every breakpoint must."""
         self._log = log
         self._region: Region | None = None
-        self._activity: Activity | None = None
-        self._layer_width = float(np.clip(WAKING_WIDTH * rtol, *WAKING_WIDTH_RANGE))
+        self.layer = Layer(width, instant)
 
     def update(self, moment: Moment) -> bool:
         """Find what holds from now on. Tells whether the dynamics change."""
         point = moment.sample[self.columns]
         self.journey.counters["solves"] += 1
         self.is_waiting = False
-        if self._activity is not None and self._activity.ratios(point).min() <= 0:
-            return self._sleep(moment, None)
+        side, faces = self.layer.locate(moment.time, point)
+        if side < 0:
+            return self._sleep(moment, faces, _STARVING_AGAIN)
         found, loosening = self._solve(point, moment)
         if isinstance(found, Region):
-            return self._enter(found, loosening, moment)
+            return self._enter(found, loosening, faces, side == 0, moment)
         if isinstance(found, NoOptimum) and found.status != "infeasible":
             raise self._failure(found, moment.time)
         crossed = _explain.crossed_bounds(self.physiology.atlas.network, point)
@@ -88,10 +86,16 @@ class Member:
                 f"{self.name}: the lower bound of {reaction!r}, {lower:.12g}, is above its upper "
                 f"bound, {upper:.12g}, at {clock(moment.time)}."
             )
-        obstacle = found if isinstance(found, Obstacle) else None
+        reactions: tuple[str, ...] = ()
+        cause = "the model's fixed bounds cannot all be met, however wide the moving ones"
+        if isinstance(found, Obstacle):
+            reactions, cause = _explain.conflict(self.physiology, found, point)
         if self.physiology.dormancy is not None:
-            return self._sleep(moment, obstacle)
-        reactions, cause = self._cause(obstacle, point)
+            faces = self.watched[:0]
+            if isinstance(found, Obstacle):
+                self.layer.add(found.margin, point)
+                faces = self.layer.locate(moment.time, point)[1]
+            return self._sleep(moment, faces, (reactions, cause))
         self._log.append(Entry(moment.time, "infeasible", self.name, reactions, cause))
         raise Stop("infeasible", f"{self.name} is infeasible at {clock(moment.time)}: {cause}.")
 
@@ -120,86 +124,56 @@ class Member:
             return halfway, None
         return atlas.solve(point + loosening, halfway, self.journey), loosening
 
-    def _enter(self, region: Region, loosening: Floats | None, moment: Moment) -> bool:
+    def _enter(
+        self,
+        region: Region,
+        loosening: Floats | None,
+        faces: Floats,
+        is_in_layer: bool,
+        moment: Moment,
+    ) -> bool:
         point, atlas = moment.sample[self.columns], self.physiology.atlas
         interior = atlas.interior(region)
         if (np.abs(point[interior.resting_slots]) > NO_BOUND / 2).any():
             raise self._failure(NoOptimum("unbounded"), moment.time)
-        self.watched = interior.watched
+        self.watched = np.vstack([interior.watched, faces])
         if loosening is not None:
-            self.watched = self.watched.copy()
-            self.watched[:, 0] += self.watched @ loosening
-        activity = self._watch_layer(point)
+            self.watched[: len(interior.watched), 0] += interior.watched @ loosening
+        activity = self.layer.activity if is_in_layer else None
         if self._region is not None and region is not self._region:
             self.journey.counters["basis_changes"] += 1
             self.journey.counters["bases_reused"] += region in self.regions
-            if not self.is_dormant:
-                old = (self._region, moment.before[self.columns])
-                changes = _explain.switches(self.physiology, old, (region, point))
-                self._log.append(Entry(moment.time, "basis", self.name, *changes))
-        self._note_dormancy(activity is not None, moment, None)
+            old = (self._region, moment.before[self.columns])
+            reactions, detail = _explain.switches(self.physiology, old, (region, point))
+            if reactions and not self.is_dormant:
+                self._log.append(Entry(moment.time, "basis", self.name, reactions, detail))
+        self._note_dormancy(is_in_layer, moment.time, _STARVING_AGAIN)
         self._region = region
         self.resting_columns = self.columns.start + interior.resting_slots
         number = self.regions.setdefault(region, len(self.regions))
         self.phases.append(Phase(moment.time, number, activity))
         return self.reader.use(interior.fluxes, activity)
 
-    def _watch_layer(self, point: Floats) -> Activity | None:
-        """Add the faces of the waking layer to the margins. Gives the layer if the point is in."""
-        layer = self._activity
-        if layer is None:
-            return None
-        ratios = layer.ratios(point)
-        if ratios.min() >= 1:
-            self.watched = np.vstack([self.watched, layer.margins(1 - _LAYER_ENTRY)])
-            return None
-        above = -layer.margins(1 + _LAYER_OVERSHOOT)[ratios.argmin()]
-        self.watched = np.vstack([self.watched, layer.margins(-_LAYER_OVERSHOOT), above])
-        return layer
-
-    def _sleep(self, moment: Moment, obstacle: Obstacle | None) -> bool:
-        point = moment.sample[self.columns]
-        if obstacle is not None:
-            self._learn(obstacle.margin, point)
-        self.watched = self.watched[:0]
-        if self._activity is not None and (ratios := self._activity.ratios(point)).min() <= 0:
-            self.watched = -self._activity.margins(_LAYER_ENTRY)[[ratios.argmin()]]
-        self.is_waiting = self.watched.size == 0
-        self._note_dormancy(True, moment, obstacle)
+    def _sleep(self, moment: Moment, faces: Floats, cause: tuple[tuple[str, ...], str]) -> bool:
+        self._note_dormancy(True, moment.time, cause)
+        self.watched, self.is_waiting = faces, faces.size == 0
         self.resting_columns = self.resting_columns[:0]
         self.phases.append(Phase(moment.time, NO_MAP))
         return self.reader.use(None, None)
 
-    def _learn(self, margin: Floats, point: Floats) -> None:
-        """Put a waking layer on the feasible side of an obstacle, one width away from it."""
-        # The DELTA terms wake the organism where the demand itself has gone to zero.
-        width = self._layer_width * np.where(margin * point < 0, -margin, 0.0)
-        scale = min(DELTA / 16, -(margin @ point) / 4)
-        width[0] += scale
-        surplus = margin - width
-        surplus[0] += 3 * scale
-        rows = surplus[None], width[None]
-        if self._activity is not None:
-            known = self._activity.numerators, self._activity.denominators
-            rows = np.vstack([known[0], rows[0]]), np.vstack([known[1], rows[1]])
-        self._activity = Activity(*rows)
-
-    def _note_dormancy(self, is_dormant: bool, moment: Moment, obstacle: Obstacle | None) -> None:
+    def _note_dormancy(
+        self, is_dormant: bool, time: float, cause: tuple[tuple[str, ...], str]
+    ) -> None:
         if is_dormant and not self.is_dormant:
-            reactions, cause = (
-                self._cause(obstacle, moment.sample[self.columns])
-                if obstacle is not None or self._activity is None
-                else ((), "it is starving again")
-            )
-            self._log.append(Entry(moment.time, "dormant", self.name, reactions, cause))
+            self._log.append(Entry(time, "dormant", self.name, *cause))
         elif self.is_dormant and not is_dormant:
-            self._log.append(Entry(moment.time, "revived", self.name))
+            self._log.append(Entry(time, "revived", self.name))
         self.is_dormant = is_dormant
 
-    def _cause(self, obstacle: Obstacle | None, point: Floats) -> tuple[tuple[str, ...], str]:
-        if obstacle is None:
-            return (), "the model's fixed bounds cannot all be met, however wide the moving ones"
-        return _explain.conflict(self.physiology, obstacle, point)
+    @property
+    def is_waking(self) -> bool:
+        """Whether it is within the layer, where the equations are very stiff."""
+        return bool(self.phases) and self.phases[-1].activity is not None
 
     def _failure(self, outcome: NoOptimum, time: float) -> Stop:
         if outcome.status == "time_limit":

@@ -5,7 +5,7 @@ import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -21,6 +21,13 @@ _ATLASES_KEPT = 4
 _GROWTH_NAME = re.compile(r"biomass|growth|^bio\d+$", re.IGNORECASE)
 
 
+class Exchange(NamedTuple):
+    reaction: int
+    release: float
+    """The mmol that a unit of flux adds to the medium: 1 for the usual ``metabolite <=>``."""
+    formula: str
+
+
 class Metabolism:
     """What a model held at one moment. Later changes to the model do not reach it."""
 
@@ -28,7 +35,7 @@ class Metabolism:
         self.model = read_cobra(model)
         self.reaction_ids = self.model.reaction_ids
         self.reaction_names = tuple(reaction.name or "" for reaction in model.reactions)
-        self.formulas = tuple(str(metabolite.formula or "") for metabolite in model.metabolites)
+        self._formulas = tuple(str(metabolite.formula or "") for metabolite in model.metabolites)
         self._atlases: dict[object, Atlas] = {}
 
     def index(self, reaction: Any, argument: str) -> int:
@@ -37,6 +44,17 @@ class Metabolism:
     def own_bounds(self, reaction: int) -> tuple[float, float]:
         lower, upper = self.model.program.column_bounds
         return capped(float(lower[reaction])), capped(float(upper[reaction]))
+
+    def exchange(self, reaction: int) -> Exchange | None:
+        """None unless the reaction has exactly one metabolite."""
+        matrix = self.model.program.matrix
+        entries = slice(matrix.indptr[reaction], matrix.indptr[reaction + 1])
+        rows, coefficients = matrix.indices[entries], matrix.data[entries]
+        balances = np.flatnonzero(rows < len(self._formulas))
+        if balances.size != 1:
+            return None
+        formula = self._formulas[rows[balances[0]]]
+        return Exchange(reaction, -float(coefficients[balances[0]]), formula)
 
     @cached_property
     def fingerprint(self) -> bytes:

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 
 from cobra_mp._support import checks
-from cobra_mp.dfba._history import Activity
 from cobra_mp.dfba._metabolism import Physiology
 from cobra_mp.dfba._region import FluxMap
 from cobra_mp.dfba._tolerances import SAME_FLUX
+from cobra_mp.dfba._waking import Activity
 from cobra_mp.lp._types import Floats
 
 
@@ -54,7 +54,8 @@ class FluxReader:
         if self._map is self._no_fluxes and self._dormancy is not None:
             fluxes = self._dormant
         elif self._activity is not None:
-            share = self._activity.share(np.array(point))
+            # Not clipped: the layer's faces are watched, and a kink would defeat a stiff method.
+            share = self._activity.ratios(np.array(point)).min()
             fluxes = share * fluxes + (1 - share) * self._dormant
         return dict(zip(self.read, fluxes.tolist(), strict=True))
 

@@ -6,11 +6,12 @@ from typing import Any
 import numpy as np
 
 from cobra_mp._support import checks
-from cobra_mp.dfba._history import NO_MAP, Activity, History, Phase
+from cobra_mp.dfba._history import NO_MAP, History, Phase
 from cobra_mp.dfba._log import Entry
 from cobra_mp.dfba._metabolism import Dormancy
 from cobra_mp.dfba._pieces import NODES, Pieces
 from cobra_mp.dfba._region import FluxMap
+from cobra_mp.dfba._waking import Activity
 from cobra_mp.lp._types import Floats
 
 _STATUSES = ("completed", "infeasible", "event", "time_limit", "interrupted", "failed")

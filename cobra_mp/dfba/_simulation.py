@@ -34,6 +34,8 @@ _RETAKEN_STEPS = 16
 # A run has stalled if this many pieces and switches find no new basis, and cover less than this
 # share of the time span: at that pace it would need hours.
 _STALL_WORK, _STALL_SHARE = 3000, 1e-5
+# Switches that follow each other within this share of the time span are too quick to be real.
+_INSTANT = 1e-4
 
 
 @dataclass
@@ -56,9 +58,9 @@ class Simulation:
         self.log: list[Entry] = []
         self.counters: Counter[str] = Counter()
         self.members: list[Member] = []
-        column = len(system.initial)
+        column, instant = len(system.initial), _INSTANT * (system.t_span[1] - system.t_span[0])
         for name, physiology in system.organisms.items():
-            self.members.append(Member(name, physiology, column, self.log, accuracy.rtol, deadline))
+            self.members.append(Member(name, physiology, column, self.log, instant, deadline))
             column = self.members[-1].columns.stop
         self._events = EventWatcher(system.events, column, self.log) if system.events else None
         self._watchers: list[Watcher] = [*self.members, *([self._events] if self._events else [])]
@@ -127,13 +129,20 @@ class Simulation:
 
     def _advance(self, stop: float, accuracy: Accuracy) -> None:
         """Integrate up to a time before which nothing is known to jump."""
-        method = accuracy.method
+        trouble = ""
         while self._now[0] < stop:
-            steps = self.counters["steps"]
+            method, steps = accuracy.method, self.counters["steps"]
+            # LSODA starts with an explicit method, which bounces off the faces of a waking layer.
+            if method == "LSODA" and (trouble or any(each.is_waking for each in self.members)):
+                method = "BDF"
             trouble = self._stretch(stop, replace(accuracy, method=method))
             if trouble and method != "LSODA" and self.counters["steps"] == steps:
                 raise Stop("failed", f"{method} failed at {clock(self._now[0])}. {trouble}")
-            method = "BDF" if trouble and accuracy.method == "LSODA" else accuracy.method
+            for member in self.members:
+                if trouble and member.is_waking:
+                    self._equations.origin, sample = self._now
+                    member.layer.widen()
+                    member.update(self._moment(0.0, sample, sample, None))
 
     def _stretch(self, stop: float, accuracy: Accuracy) -> str:
         """Integrate until the dynamics change. Gives the integrator's complaint, if it has one."""
@@ -182,6 +191,7 @@ class Simulation:
     def _follow(self, piece: Piece, stop: float) -> bool:
         """Go through a piece. Tells whether its end was reached with the dynamics unchanged."""
         origin, reading = self._equations.origin, piece.start
+        self._equations.require_bounded(piece.end, piece.samples[-1])
         self._pieces.append((origin + piece.start, piece.end - piece.start, piece.samples))
         watchers = self._watchers + self._sign_watchers(piece)
         while (crossing := first_crossing(piece, watchers, reading)) is not None:

@@ -12,14 +12,15 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import integrate
 
+from cobra_mp.dfba._tolerances import JACOBIAN_STEP
 from cobra_mp.lp._types import Floats
 
 METHODS = ("LSODA", "BDF", "Radau", "DOP853", "RK45", "RK23")
 # Steps shorter than this share of the clock's reading have lost five of their digits.
 _SHORTEST_STEP = 1e-11
-# LSODA can overlook that a problem is stiff, and crawl. It shows in this many steps that take no
-# Jacobian and together cover less than one longest step.
-_CRAWLING_STEPS = 400
+# LSODA can overlook that a problem is stiff. It shows in this many steps that take no Jacobian and
+# together cover less than one longest step. Any method is crawling if they cover this share of one.
+_CRAWLING_STEPS, _CRAWLING_SHARE = 400, 0.01
 
 
 @dataclass(frozen=True)
@@ -68,7 +69,7 @@ class Stepper:
         accuracy: Accuracy,
         counters: Counter[str],
     ) -> None:
-        self._accuracy = accuracy
+        self._accuracy, self._derivative = accuracy, derivative
         self._solver = getattr(integrate, accuracy.method)(
             derivative,
             0.0,
@@ -77,6 +78,7 @@ class Stepper:
             rtol=accuracy.rtol,
             atol=accuracy.atol,
             max_step=accuracy.max_step,
+            **({"jac": self._jacobian} if accuracy.method in ("BDF", "Radau") else {}),
         )
         self._state = state
         self._counters = counters
@@ -84,6 +86,12 @@ class Stepper:
         self.trouble = ""
         """Why the method should make way for another, once it should."""
         self.needs_new_clock = False
+
+    def _jacobian(self, time: float, state: Floats) -> Floats:
+        # scipy's own widens its step without end for a state on which nothing depends.
+        steps = np.maximum(JACOBIAN_STEP * np.abs(state), self._accuracy.atol)
+        rates = np.array([self._derivative(time, moved) for moved in state + np.diag(steps)])
+        return (rates - self._derivative(time, state)).T / steps
 
     def stride(self, most: int) -> list[Step]:
         """The next few steps, which together are about as long as `max_step` at most."""
@@ -108,10 +116,11 @@ class Stepper:
             return None
         self._counters["steps"] += 1
         self._steps += 1
-        if self._steps % _CRAWLING_STEPS == 0 and self._accuracy.method == "LSODA":
+        if self._steps % _CRAWLING_STEPS == 0:
             time, jacobians = self._checkpoint
-            if solver.njev == jacobians and solver.t - time < self._accuracy.max_step:
-                self.trouble = "It has overlooked that the problem is stiff."
+            is_explicit = self._accuracy.method == "LSODA" and solver.njev == jacobians
+            if solver.t - time < self._accuracy.max_step * (1 if is_explicit else _CRAWLING_SHARE):
+                self.trouble = "It is crawling."
             self._checkpoint = (solver.t, solver.njev)
         step = Step(start, solver.t, self._state, solver.y, solver.dense_output())
         self._state = solver.y

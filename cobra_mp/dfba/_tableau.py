@@ -21,6 +21,7 @@ from cobra_mp.dfba._tolerances import (
 from cobra_mp.errors import SolverError
 from cobra_mp.lp._affine import affine_solution
 from cobra_mp.lp._basis import AT_LOWER, AT_UPPER, BASIC, Basis, BasisFactors
+from cobra_mp.lp._inverse import BasisInverse
 from cobra_mp.lp._types import Floats, Indices
 
 # By then the updates cost about as much in each pivot as the factors themselves.
@@ -45,46 +46,13 @@ class Obstacle:
 
 
 @dataclass(frozen=True)
-class _Inverse:
-    """The inverse of a basis matrix: sparse factors, and the pivots made since in product form."""
-
-    factors: BasisFactors
-    positions: Indices
-    etas: Floats
-    coupling: Floats
-
-    @classmethod
-    def of(cls, factors: BasisFactors) -> "_Inverse":
-        return cls(factors, np.zeros(0, int), np.zeros((0, factors.basic.size)), np.zeros((0, 0)))
-
-    def times(self, column: Floats) -> Floats:
-        result = self.factors.solve_once(column)
-        return result + (self.coupling @ result[self.positions]) @ self.etas
-
-    def row(self, position: int) -> Floats:
-        unit = np.zeros(self.etas.shape[1])
-        np.add.at(unit, self.positions, self.etas[:, position] @ self.coupling)
-        unit[position] += 1.0
-        return self.factors.solve_once(unit, transposed=True)
-
-    def after_pivot(self, position: int, column: Floats) -> "_Inverse":
-        eta = column / -column[position]
-        eta[position] = 1.0 / column[position] - 1.0
-        coupling = np.identity(self.positions.size + 1)
-        coupling[:-1, :-1] = self.coupling
-        coupling[-1, :-1] = self.etas[:, position] @ self.coupling
-        positions, etas = np.append(self.positions, position), np.vstack([self.etas, eta])
-        return _Inverse(self.factors, positions, etas, coupling)
-
-
-@dataclass(frozen=True)
 class Tableau:
     """A basis that is optimal at every level wherever it is feasible."""
 
     network: Network
     basis: Basis
     basic: Indices
-    inverse: _Inverse
+    inverse: BasisInverse
     values: Floats
     """A column for each variable: its coefficients of a point."""
     reduced_costs: Floats
@@ -98,7 +66,7 @@ class Tableau:
         values = _without_noise(np.vstack([solution.offset, solution.slope.T]))
         reduced = _without_noise(np.ascontiguousarray(factors.reduced_costs(network.costs.T).T))
         _require_optimal(reduced, _INWARD[basis.status] * network.can_move)
-        return cls(network, basis, factors.basic, _Inverse.of(factors), values, reduced)
+        return cls(network, basis, factors.basic, BasisInverse.of(factors), values, reduced)
 
     @property
     def is_fresh(self) -> bool:
@@ -128,7 +96,9 @@ class Tableau:
     def _pivot(self, leaving: int, to_upper: bool) -> "Tableau | Obstacle":
         network, status = self.network, self.basis.status.copy()
         position = int((self.basic == leaving).argmax())
-        row = network.transposed @ self.inverse.row(position)
+        unit = np.zeros(self.basic.size)
+        unit[position] = 1.0
+        row = network.transposed @ self.inverse.solve_transposed(unit)
         row[self.basic] = 0.0
         row[leaving] = 1.0
         sizes = np.abs(row)
@@ -144,7 +114,7 @@ class Tableau:
         ]
         entering, pivot = int(touched[chosen]), row[chosen]
 
-        column = self.inverse.times(self._column(entering))
+        column = self.inverse.solve(self._column(entering))
         if abs(column[position] - pivot) > PIVOT_AGREEMENT * abs(pivot):
             raise DecayError("A pivot's row and column disagree.")
         status[entering], status[leaving] = BASIC, AT_UPPER if to_upper else AT_LOWER

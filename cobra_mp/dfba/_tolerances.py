@@ -47,10 +47,13 @@ EDGE_CAP, EDGE_SHARE = 1e4, 1e-2
 # the bounds see zero. A steep uptake law would turn that noise into a forced secretion.
 NEGATIVE_NOISE = 10.0
 
-# A dormant organism wakes across a layer, whose width is this multiple of rtol times the demand it
-# could not meet. The layer must be wide beside the integrator's noise, and beside the steps of its
-# difference Jacobian (1e-8).
-WAKING_WIDTH, WAKING_WIDTH_RANGE = 100.0, (1e-6, 1e-2)
+# A dormant organism wakes across a layer. Its width, as a share of the demand that could not be
+# met, starts at a hundred steps of a difference Jacobian, and grows if the integrator's noise
+# carries the organism to and fro.
+WAKING_WIDTHS = (1e-6, 0.1)
+JACOBIAN_STEP = 1e-8
+# The faces of the layer are passed by this share of its width, so that rounding switches nothing.
+WAKING_OVERSHOOT = 1e-4
 
 # A piece of the trajectory is halved while its highest terms exceed this multiple of the
 # integrator's tolerance. Those terms overstate its error about a hundredfold.

@@ -6,10 +6,9 @@ from typing import Any
 
 from cobra_mp._support import checks
 from cobra_mp.dfba._callbacks import CallbackError, State, bound_pair, capped
-from cobra_mp.dfba._exchanges import Exchange
 from cobra_mp.dfba._kinetics import MichaelisMenten
 from cobra_mp.dfba._log import clock
-from cobra_mp.dfba._metabolism import Physiology, settled_reactions
+from cobra_mp.dfba._metabolism import Exchange, Physiology, settled_reactions
 from cobra_mp.dfba._network import Objective, Side
 from cobra_mp.dfba._operations import Schedule, non_negative, rate_of
 from cobra_mp.dfba._strain import Strain
