@@ -52,7 +52,10 @@ class PreciseProblem:
 
             to_unit = -exponents - (bound_sizes.max() if bound_sizes.size else 0)
             self.lower, self.upper = (
-                np.where(exists, np.array(self.numbers(side, to_unit), object), None).tolist()
+                [
+                    x if is_there else None
+                    for x, is_there in zip(self.numbers(side, to_unit), exists, strict=True)
+                ]
                 for side, exists in zip(
                     bounds.sides, (bounds.has_lower, bounds.has_upper), strict=True
                 )

@@ -84,6 +84,8 @@ class DoubleSolver:
         self._basis: Basis | None = None
         self.magnification = Magnification(0, 0)
         """That of the last call of `start`."""
+        self.presolves = self._matrix.nnz > _ENTRIES_WORTH_PRESOLVING
+        """Whether a cold start uses presolve, which leaves no basis for an infeasible problem."""
 
     def start(
         self, problem: Problem, basis: Basis | None, effort: Effort, most_pivots: int | None = None
@@ -101,10 +103,10 @@ class DoubleSolver:
         self._set_cost(problem, cost, self.magnification)
         if basis is not None:
             return self._run(problem, basis, _FITTING_SIMPLEX, effort, most_pivots)
-        if self._matrix.nnz > _ENTRIES_WORTH_PRESOLVING:
+        if self.presolves:
             guess = self._run(problem, None, _DUAL_SIMPLEX, effort, presolve=True)
-            # Presolve leaves a basis only at an optimum.
-            if guess.status == "optimal":
+            # HiGHS gives no status to many a basis that is all but optimal.
+            if guess.status == "infeasible" or self._basis is not None:
                 return guess
         return self._run(problem, None, _DUAL_SIMPLEX, effort)
 

@@ -8,14 +8,14 @@ from cobra_mp.lp._basis import Basis
 from cobra_mp.lp._types import Floats
 from cobra_mp.quad._arithmetic import PreciseProblem
 from cobra_mp.quad._certificate import Certificate, Claim, certify
-from cobra_mp.quad._double import DoubleSolver
+from cobra_mp.quad._double import DoubleSolver, Guess
 from cobra_mp.quad._effort import Effort, StalledError
 from cobra_mp.quad._outcome import Stage
 from cobra_mp.quad._problem import Problem
 from cobra_mp.quad._rationals import as_float
 from cobra_mp.quad._refinement import Factors
 from cobra_mp.quad._simplex import Simplex
-from cobra_mp.quad._tolerances import GUARD_BITS, QUAD_BITS
+from cobra_mp.quad._tolerances import GUARD_BITS, MOST_ROWS_MADE_EXACT, QUAD_BITS
 from cobra_mp.quad._vertex import Vertex
 from cobra_mp.quad._zooming import ZoomSearch
 
@@ -63,22 +63,31 @@ class Dqq:
             if guess.status == "optimal":
                 self.double_values = double.values()
             self._end_stage("Q1")
+            claim = self._zoomed(search, guess)
+            if claim is None and double.presolves and self.basis is not None:
+                # At this size, a cold start in double precision costs less than the simplex would.
+                with suppress(StalledError):
+                    claim = search.start_cold()
+        finally:
+            self.basis = search.basis
+        self.factors = claim.vertex.factors if claim else None
+        return claim
+
+    def _zoomed(self, search: ZoomSearch, guess: Guess) -> Claim | None:
+        try:
             vertex = search.vertex(self._problem, guess.basis)
             if guess.status == "optimal":
                 self._describe(vertex)
-            claim = search.run(vertex, guess)
+            return search.run(vertex, guess)
         except StalledError:
             return None
-        finally:
-            self.basis = search.basis
-        self.factors = claim.vertex.factors
-        return claim
 
     def _simplex(self, *, scaled: bool, strength: int | None) -> Claim | None:
         data = PreciseProblem(self._problem, scaled=scaled, strength=strength)
         simplex = Simplex(data, self.basis or self._problem.slack_basis(), self._effort)
+        is_exact = strength is None or self._problem.equations.rows <= MOST_ROWS_MADE_EXACT
         try:
-            return simplex.run(None if strength is None else self._depth)
+            return simplex.run(None if is_exact else self._depth)
         except StalledError:
             return None
         finally:

@@ -11,53 +11,62 @@ from cobra_mp._support import checks
 from cobra_mp.lp._program import LinearProgram
 from cobra_mp.lp._types import Floats, Mask
 from cobra_mp.quad._outcome import Outcome
-from cobra_mp.quad._rationals import as_float, decimal_value
+from cobra_mp.quad._rationals import Rationals, as_float, decimal_value
 from cobra_mp.quad._tolerances import COMPUTED_DIGITS, DECISIVE_SHARE, DOUBLE_NOISE, LAST_DIGIT
 
 
 def last_digit_warning(outcome: Outcome) -> str | None:
     program, rough = outcome.program, outcome.double_values
+    names: list[str] = []
+    found, remark = outcome.status, ""
     with np.errstate(all="ignore"):
-        names, other = _decisive_ids(outcome)
+        if outcome.values is not None and outcome.reduced_costs is not None:
+            found = f"{outcome.objective_value:.6g}"
+            names, remark = _behind_optimum(outcome, outcome.values, outcome.reduced_costs)
+        elif rough is not None and outcome.bound_multipliers is not None:
+            names = _behind_conflict(program, outcome.bound_multipliers, rough)
+        elif rough is not None and outcome.ray is not None:
+            names = _behind_ray(program, outcome.ray.floats()[: program.shape[1]])
     if not names:
         return None
-    found = outcome.status if outcome.objective is None else f"{outcome.objective_value:.6g}"
-    text = (
+    return (
         f"The answer ({found}) depends on the last digit of rounded numbers in "
         f"{checks.listed(names)}. Each number is read as the decimal that it prints as, so "
-        "0.3333333333333333 is not 1/3."
+        f"0.3333333333333333 is not 1/3.{remark} Rewrite these with whole numbers or short "
+        "decimals, or widen the bounds."
     )
-    if other and rough is not None:
-        text += (
-            f" Within double precision the optimum is {program.cost @ rough + program.offset:.6g}."
-        )
-    return text + " Rewrite these with whole numbers or short decimals, or widen the bounds."
 
 
-def _decisive_ids(outcome: Outcome) -> tuple[list[str], bool]:
-    """The ids, and whether it is the solution of step D that shows them."""
+def _behind_optimum(
+    outcome: Outcome, values: Rationals, reduced_costs: Rationals
+) -> tuple[list[str], str]:
     program, rough = outcome.program, outcome.double_values
-    if outcome.bound_multipliers is not None and rough is not None:
-        multipliers = outcome.bound_multipliers
-        used = multipliers.support
-        limits = np.where(multipliers.signs > 0, program._lower, program._upper)[used]
-        margin = sum(
-            multipliers[j] * decimal_value(v) for j, v in zip(used, limits.tolist(), strict=True)
-        )
-        return _explaining(program, multipliers.floats(), rough, as_float(margin)), True
-    if outcome.reduced_costs is None or outcome.values is None:
-        return [], False
-    multipliers = outcome.reduced_costs.floats() * (1 if program.sense == "min" else -1)
-    objective = abs(outcome.objective_value)
+    multipliers = reduced_costs.floats() * (1 if program.sense == "min" else -1)
+    decisive = DECISIVE_SHARE * abs(outcome.objective_value)
     if rough is not None:
-        distance = abs(program.cost @ rough + program.offset - outcome.objective_value)
+        rough_objective = float(program.cost @ rough) + program.offset
+        distance = abs(rough_objective - outcome.objective_value)
         noise = DOUBLE_NOISE * np.abs(program.cost).max(initial=0) * np.abs(rough).max(initial=0)
-        if distance > max(noise, DECISIVE_SHARE * objective):
+        if distance > max(noise, decisive):
             names = _explaining(program, multipliers, rough, distance)
             if names:
-                return names, True
-    values = outcome.values.floats()[: program.shape[1]]
-    return _explaining(program, multipliers, values, DECISIVE_SHARE * objective), False
+                return names, f" Within double precision the optimum is {rough_objective:.6g}."
+    return _explaining(program, multipliers, values.floats(), decisive), ""
+
+
+def _behind_conflict(program: LinearProgram, multipliers: Rationals, rough: Floats) -> list[str]:
+    limits = np.where(multipliers.signs > 0, program._lower, program._upper).tolist()
+    margin = sum(multipliers[j] * decimal_value(limits[j]) for j in multipliers.support)
+    return _explaining(program, multipliers.floats(), rough, as_float(margin))
+
+
+def _behind_ray(program: LinearProgram, ray: Floats) -> list[str]:
+    """A ray has no multipliers, so each row counts as much as the largest cost."""
+    largest_cost = np.abs(program.cost).max()
+    multipliers = np.repeat([0.0, largest_cost], program.shape[::-1])
+    return _explaining(
+        program.replace(row_bounds=(0, 0)), multipliers, ray, abs(program.cost @ ray)
+    )
 
 
 def _explaining(

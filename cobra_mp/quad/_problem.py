@@ -86,6 +86,13 @@ class Problem:
         )
         return Problem(self.equations, relaxed, _signed_powers(targets, -self.equations.exponents))
 
+    def after_phase_one(self, basis: Basis, targets: Indices) -> Basis:
+        """A basis of `phase_one` as one of this problem, where the targets have changed sides."""
+        status = basis.status.copy()
+        arrived = (targets != 0) & (status != BASIC)
+        status[arrived] = np.where(targets[arrived] < 0, AT_LOWER, AT_UPPER)
+        return Basis(status)
+
     def best_direction(self) -> "Problem":
         """Find the direction within a box that lowers the cost most and meets no bound."""
         widths = _signed_powers(np.ones(self.equations.variables, int), self.equations.exponents)

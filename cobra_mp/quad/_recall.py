@@ -1,6 +1,7 @@
 """Answers without a solve, when a change of bounds leaves a recent optimum optimal."""
 
 import dataclasses
+import math
 from collections.abc import Mapping
 
 import gmpy2
@@ -67,7 +68,7 @@ def _distance(program: LinearProgram, optimum: Outcome) -> int:
     values, lower, upper = optimum.values.floats(), program._lower, program._upper
     left_behind = (optimum.basis.status != BASIC) & (values != lower) & (values != upper)
     released = (optimum.program._lower == optimum.program._upper) & (lower != upper)
-    return np.count_nonzero((values < lower) | (values > upper) | left_behind | released)
+    return int(((values < lower) | (values > upper) | left_behind | released).sum())
 
 
 def _basis_for(program: LinearProgram, optimum: Outcome) -> Basis | None:
@@ -81,6 +82,8 @@ def _basis_for(program: LinearProgram, optimum: Outcome) -> Basis | None:
     status = optimum.basis.status.copy()
     for j, near in zip(changed.tolist(), rounded.tolist(), strict=True):
         # Rounding keeps order, so only a value that rounds to a bound needs a closer look.
+        if math.isinf(near):
+            return None
         at_lower, at_upper = near == lower[j], near == upper[j]
         if at_lower or at_upper:
             side = gmpy2.sign(optimum.values[j] - decimal_value(near))

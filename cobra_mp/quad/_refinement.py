@@ -1,5 +1,6 @@
 """Iterative refinement with exact residuals: any number of digits from approximate factors."""
 
+from collections import deque
 from typing import Any, NamedTuple, Protocol
 
 import gmpy2
@@ -14,8 +15,8 @@ from cobra_mp.quad._tolerances import (
     CORRECTION_BITS,
     ERROR_SAFETY_BITS,
     LEAST_GAIN_BITS,
-    MOST_POOR_STEPS,
     QUAD_BITS,
+    STEPS_TO_GAIN,
 )
 
 # Adding each correction straight to a solution of many thousand digits would take quadratic time.
@@ -95,9 +96,14 @@ class Refinement:
         self._side_exponents = of_basic if transposed else of_rows
         self.exponents = of_rows if transposed else of_basic
         self._right_side = self._residual = right_side
-        self._shift = self._poor_steps = 0
+        self._shift = 0
+        self._recent_errors: deque[int] = deque(maxlen=STEPS_TO_GAIN)
         self.numerators, self.denominator = zeros(len(right_side)), 1
+        self._next: Correction | None = None
+        self.error = NO_SIZE
         self._look_ahead()
+        self.size = self.error
+        """About that of the scaled solution's largest entry, in bits."""
 
     @property
     def is_exact(self) -> bool:
@@ -144,19 +150,17 @@ class Refinement:
         self._shift += finer
         self._residual = (self._residual << finer) - self._matrix.times(change, nonzero)
 
-        previous = self.error
+        self._recent_errors.append(self.error)
         self._look_ahead()
-        if self.error > previous - LEAST_GAIN_BITS:
-            self._poor_steps += 1
-            if self._poor_steps > MOST_POOR_STEPS:
-                raise StalledError("the basis is too ill-conditioned for its factors")
+        is_slow = self.error > self._recent_errors[0] - LEAST_GAIN_BITS
+        if is_slow and len(self._recent_errors) == STEPS_TO_GAIN:
+            raise StalledError("the basis is too ill-conditioned for its factors")
         return (total << finer) + change
 
     def _look_ahead(self) -> None:
         """The next correction is the measure of the present error."""
         residual = Rationals(self._residual, self._matrix_denominator)
-        self._next: Correction | None = None
-        self.error = NO_SIZE
+        self._next, self.error = None, NO_SIZE
         if residual.support.size:
             self._next = self._factors.solve(residual, self._side_exponents, self._transposed)
             self.error = self._next.size - self._shift + ERROR_SAFETY_BITS

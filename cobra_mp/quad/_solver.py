@@ -37,7 +37,9 @@ class PreciseSolver:
         self._bits = bits_of(precision)
         self.program = program
         self.basis: Basis | None = None
-        self._forget_matrix()
+        self._prepared: tuple[LinearProgram, Problem, DoubleSolver] | None = None
+        self._factors: Factors | None = None
+        self._recent = RecentOptima()
 
     def update(self, program: LinearProgram, basis: Basis | None = None) -> None:
         """Take another program. With the same matrix object, all the work on that is kept."""
@@ -47,7 +49,7 @@ class PreciseSolver:
                 f"{sum(program.shape)} columns and rows."
             )
         if program.matrix is not self.program.matrix:
-            self._forget_matrix()
+            self._prepared, self._factors, self._recent = None, None, RecentOptima()
         if basis is not None or program.shape != self.program.shape:
             self.basis = basis
             self._recent = RecentOptima()
@@ -84,11 +86,6 @@ class PreciseSolver:
         if status == "optimal":
             self._recent.add(outcome)
         return outcome
-
-    def _forget_matrix(self) -> None:
-        self._prepared: tuple[LinearProgram, Problem, DoubleSolver] | None = None
-        self._factors: Factors | None = None
-        self._recent = RecentOptima()
 
     def _prepare(self) -> tuple[Problem, DoubleSolver]:
         """Convert the parts of the program that have changed."""

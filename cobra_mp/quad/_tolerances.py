@@ -22,10 +22,12 @@ VERIFY_SLACK_BITS = 3
 CORRECTION_BITS = 46
 # The next correction measures the error only as well as the factors solve. This is the allowance.
 ERROR_SAFETY_BITS = 6
-# A step that gains less shows factors too poor for their corrections to measure the error.
-LEAST_GAIN_BITS = 3
-# The residual of a rounded correction can cost an ill-conditioned basis one step without gain.
-MOST_POOR_STEPS = 2
+# Refinement must gain this many bits in any run of this many steps. With less, the factors are too
+# poor for their corrections to measure the error. A single step may well gain nothing.
+LEAST_GAIN_BITS, STEPS_TO_GAIN = 16, 4
+# The depth of a refinement leaves room for products of values that span this many bits. A wider
+# range is added to it.
+ORDINARY_RANGE_BITS = 64
 # Each look at a solution may reveal smaller values, which call for more digits and another look.
 MOST_LOOKS = 64
 
@@ -63,6 +65,9 @@ SCALING_PASSES = 10
 # The simplex counts as zero what lies this far below the range of the data, and works with twice
 # the bits that this takes, so that half of them are left for ill-conditioning.
 SIMPLEX_ZERO_BITS = 128
+# A problem that needs the simplex is one in which deep cancellation is likely, so its solution is
+# made exact. Beyond this many rows that would take far longer than the simplex itself.
+MOST_ROWS_MADE_EXACT = 1000
 # A pivot of the LU is at least this share of its row's largest entry. With hundreds of bits to
 # spare, sparsity matters more than growth.
 PIVOT_THRESHOLD = 2.0**-10

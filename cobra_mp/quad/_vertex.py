@@ -18,7 +18,7 @@ from cobra_mp.quad._effort import Effort, StalledError
 from cobra_mp.quad._problem import Problem
 from cobra_mp.quad._rationals import NO_SIZE, Rationals, as_float, size_of, sizes
 from cobra_mp.quad._refinement import Factors, Refinement
-from cobra_mp.quad._tolerances import MOST_LOOKS
+from cobra_mp.quad._tolerances import MOST_LOOKS, ORDINARY_RANGE_BITS
 
 _NO_LIMIT = -NO_SIZE
 
@@ -31,10 +31,15 @@ def _settle(
         refinement.make_exact()
         look()
         return
+
+    def goal() -> int:
+        # Where the values span a wide range, products of two small ones can lie as far below again.
+        return smallest - depth - max(0, refinement.size - smallest - ORDINARY_RANGE_BITS)
+
     for _ in range(MOST_LOOKS):
-        refinement.deepen(smallest - depth)
+        refinement.deepen(goal())
         smallest = min(smallest, look())
-        if refinement.error <= smallest - depth:
+        if refinement.error <= goal():
             return
     raise StalledError("the solution's smallest values could not be told from zero")
 

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from contextlib import suppress
 
+import gmpy2
 import numpy as np
 
 from cobra_mp.lp._basis import AT_LOWER, AT_UPPER, BASIC, Basis
@@ -18,7 +19,8 @@ from cobra_mp.quad._vertex import Vertex
 _MOST_FAILURES = 5
 # In a multiscale problem, a few violations are mended by a few dual pivots, or else by pivots too
 # small for HiGHS, on which it flounders. The primal phase 1 magnifies those, so it takes over.
-_FEW_VIOLATIONS, _FEW_PIVOTS, _MOST_TAKEOVERS = 4, 6, 2
+_FEW_VIOLATIONS, _FEW_PIVOTS = 4, 6
+_CONCLUSIVE = ("optimal", "infeasible")
 
 
 class ZoomSearch:
@@ -37,20 +39,32 @@ class ZoomSearch:
         self.basis, self._factors = basis, factors
         self._magnification = double.magnification
         self._zooms = 0
-        self._takeovers = _MOST_TAKEOVERS * (problem.equations.spread >= MULTISCALE_BITS)
+        self._is_multiscale = problem.equations.spread >= MULTISCALE_BITS
+        self._is_feasible = False
+        """Whether phase 1 has found a feasible point."""
 
     def step_d(self) -> Guess:
-        problem, start = self._problem, self.basis
-        most_pivots = _FEW_PIVOTS if start is not None and self._takeovers else None
-        guess = self._double.start(problem, start, self._effort, most_pivots)
-        self._magnification = self._double.magnification
-        if start is not None and most_pivots and guess.status not in ("optimal", "infeasible"):
+        problem, start, double = self._problem, self.basis, self._double
+        most_pivots = _FEW_PIVOTS if start is not None and self._is_multiscale else None
+        guess = double.start(problem, start, self._effort, most_pivots)
+        self._magnification = double.magnification
+        if start is None and guess.status == "infeasible" and double.presolves:
+            # Phase 1 from the origin has an optimum, and so gives a basis near the conflict.
+            lower, upper = problem.bounds.sides
+            violations = (upper.signs < 0).astype(np.int8) - (lower.signs > 0)
+            nearest = double.start(problem.phase_one(violations, violations), None, self._effort)
+            return Guess("infeasible", problem.after_phase_one(nearest.basis, violations))
+        if start is not None and most_pivots and guess.status not in _CONCLUSIVE:
             with suppress(StalledError):
-                if self._has_few_violations(self.vertex(problem, start)):
-                    self._takeovers -= 1
+                if _has_few_violations(self.vertex(problem, start)):
                     return Guess("infeasible", start)
-            guess = self._double.start(problem, guess.basis, self._effort)
+            guess = double.start(problem, guess.basis, self._effort)
         return guess
+
+    def start_cold(self) -> Claim:
+        self._zooms, self.basis = 0, None
+        guess = self.step_d()
+        return self.run(self.vertex(self._problem, guess.basis), guess)
 
     def vertex(self, problem: Problem, basis: Basis) -> Vertex:
         if problem is self._problem:
@@ -88,29 +102,29 @@ class ZoomSearch:
     def _zooms_from(self, vertex: Vertex, guess: Guess) -> Iterator[tuple[Vertex, Guess]]:
         """The given vertex, and then that of one zoom after another."""
         seen, failures = {vertex.basis}, 0
+        is_main = vertex.problem is self._problem
+        previous = self._magnification if is_main else self._magnification._replace(dual=0)
         while True:
             yield vertex, guess
             self._zooms += 1
             if failures > _MOST_FAILURES or self._zooms > MOST_ZOOMS:
                 raise StalledError("zooming makes no progress")
-            is_brief = vertex.problem is self._problem and self._has_few_violations(vertex)
+            may_be_infeasible = is_main and not self._is_feasible
+            is_brief = self._is_multiscale and may_be_infeasible and _has_few_violations(vertex)
             guess, magnification = self._double.zoom(
-                vertex, self._magnification, failures, _FEW_PIVOTS if is_brief else None
+                vertex, previous, failures, _FEW_PIVOTS if is_brief else None
             )
-            if is_brief and guess.status not in ("optimal", "infeasible"):
-                self._takeovers -= 1
+            if is_brief and guess.status not in _CONCLUSIVE:
                 guess = Guess("infeasible", vertex.basis)
+            elif guess.status != "optimal" and not may_be_infeasible:
+                guess = _unseen_pivot(vertex) or guess
             if guess.basis != vertex.basis:
                 vertex, guess = self._moved(vertex, guess)
             if guess.status == "optimal" and guess.basis not in seen:
-                self._magnification, failures = magnification, 0
+                previous, failures = magnification, 0
             else:
                 failures += 1
             seen.add(guess.basis)
-
-    def _has_few_violations(self, vertex: Vertex) -> bool:
-        violations = np.count_nonzero(vertex.primal.violations)
-        return bool(self._takeovers) and 0 < violations <= _FEW_VIOLATIONS
 
     def _moved(self, vertex: Vertex, guess: Guess) -> tuple[Vertex, Guess]:
         """The vertex of the guess, or the old one if HiGHS has pivoted on noise."""
@@ -147,14 +161,37 @@ class ZoomSearch:
             claim = self._infeasibility(best)
             if claim is not None:
                 return claim
-            status = best.basis.status.copy()
-            arrived = (violations != 0) & (status != BASIC)
-            if not arrived.any() and best.basis == vertex.basis:
+            basis = self._problem.after_phase_one(best.basis, violations)
+            if basis == vertex.basis:
                 raise StalledError("phase 1 makes no progress")
-            status[arrived] = np.where(violations[arrived] < 0, AT_LOWER, AT_UPPER)
-            vertex = self.vertex(self._problem, Basis(status))
+            vertex = self.vertex(self._problem, basis)
+        self._is_feasible = True
         return vertex
 
     def _infeasibility(self, vertex: Vertex) -> Claim | None:
         proved = farkas_certificate(self._problem, vertex, QUAD_BITS) is not None
         return Claim("infeasible", vertex) if proved else None
+
+
+def _has_few_violations(vertex: Vertex) -> bool:
+    return 0 < int(np.count_nonzero(vertex.primal.violations)) <= _FEW_VIOLATIONS
+
+
+def _unseen_pivot(vertex: Vertex) -> Guess | None:
+    """One dual pivot on a precise row, where HiGHS has failed to mend a few violations."""
+    if not _has_few_violations(vertex) or vertex.improving.any():
+        return None
+    violations = vertex.primal.violations
+    leaving = np.flatnonzero(violations)[0]
+    targets = np.zeros_like(violations)
+    targets[leaving] = violations[leaving]
+    row = vertex.of(vertex.problem.phase_one(violations, targets))
+    candidates = np.flatnonzero(row.improving).tolist()
+    if not candidates:
+        return None
+    rates, costs = row.dual.reduced_costs.numerators, vertex.dual.reduced_costs.numerators
+    entering = min(candidates, key=lambda j: (abs(gmpy2.mpq(costs[j], rates[j])), -abs(rates[j])))
+    status = vertex.basis.status.copy()
+    status[entering], status[leaving] = BASIC, AT_LOWER if violations[leaving] < 0 else AT_UPPER
+    vertex.effort.count("zoom_pivots")
+    return Guess("optimal", Basis(status))

@@ -1,0 +1,22 @@
+"""The gmpy2 simplex with no help from HiGHS, as a `PreciseSolution`."""
+
+from cobra_mp.quad import PreciseSolution
+from cobra_mp.quad._arithmetic import PreciseProblem
+from cobra_mp.quad._certificate import certify
+from cobra_mp.quad._effort import Effort
+from cobra_mp.quad._outcome import Outcome
+from cobra_mp.quad._rationals import decimal_value
+from cobra_mp.quad._simplex import Simplex
+from cobra_mp.quad._solver import PreciseSolver, _proved
+
+
+def simplex_alone(lp, basis=None, *, scaled=True, strength=1):
+    problem, _ = PreciseSolver(lp)._prepare()
+    effort, sign = Effort(), 1 if lp.sense == "min" else -1
+    bits, depth = (113, 140 + problem.equations.spread) if strength else (None, None)
+    data = PreciseProblem(problem, scaled=scaled, strength=strength)
+    claim = Simplex(data, basis or problem.slack_basis(), effort).run(depth)
+    certificate = certify(problem, claim, bits, sign * decimal_value(lp.offset))
+    assert certificate is not None, f"the claim {claim.status!r} does not hold"
+    fields = _proved(certificate, sign) | {"basis": certificate.basis, "counters": effort.counters}
+    return PreciseSolution(Outcome(lp, bits, certificate.status, "", **fields))
