@@ -68,3 +68,12 @@ def test_control_coefficients_are_the_slopes_of_the_steady_state(seed):
         )
         up, down = (np.log(gma.steady_state(f).fluxes.abs()) for f in nudged)
         assert control.fluxes[enzyme].to_numpy() == pytest.approx((up - down) / 2e-4, abs=1e-5)
+
+
+def test_checking_an_exact_model_gives_its_design_back_even_if_unstable():
+    gma = oscillator().gma
+    design = gma.optimize("step3", enzymes=["supply", "step3"], fold_change_range=(1, 2))
+    check = gma.check_design(design)
+    assert not design.stable and not check.stable
+    assert check.relative_error == pytest.approx(0, abs=1e-12)
+    assert check.eigenvalues.real == pytest.approx(design.eigenvalues.real)
