@@ -10,7 +10,7 @@ from functools import cached_property
 import numpy as np
 
 from cobra_mp.lp._basis import BASIC, Basis, BasisFactors, nonbasic_values
-from cobra_mp.lp._types import Floats, Indices, Mask
+from cobra_mp.lp._types import Floats
 
 # On genome-scale models, slopes of 1e-6 are real (biomass coefficients), and rounding stays below
 # 1e-11. Smaller slopes are zeros, above all those of the basic slacks of dependent rows.
@@ -48,41 +48,17 @@ class AffineBounds:
 
 
 @dataclass(frozen=True)
-class Margins:
-    """How far variables are inside their bounds: ``offset + slope @ p``, a row for each bound."""
-
-    variables: Indices
-    is_upper: Mask
-    offset: Floats
-    slope: Floats
-
-
-@dataclass(frozen=True)
 class AffineSolution:
     """All variables of one basis at the parameters p: ``offset + slope @ p``."""
 
     offset: Floats
     slope: Floats
-    margins: Margins
-    """The margins that move with p. The basis is feasible where none of them is negative."""
-
-    def at(self, point: Floats) -> Floats:
-        return self.offset + self.slope @ point
 
 
 def affine_solution(factors: BasisFactors, bounds: AffineBounds) -> AffineSolution:
-    """The solution of a basis, and the conditions on the parameters that keep it feasible."""
+    """The solution of a basis, for as long as it is feasible."""
     status = factors.basis.status
     values = factors.complete(bounds.nonbasic_map(factors.basis).T)
     offset, slope = values[:, 0].copy(), values[:, 1:].copy()
     slope[(np.abs(slope) < SLOPE_NOISE) & (status == BASIC)[:, None]] = 0.0
-    return AffineSolution(offset, slope, _moving_margins(offset, slope, bounds))
-
-
-def _moving_margins(offset: Floats, slope: Floats, bounds: AffineBounds) -> Margins:
-    # Nonbasic variables count too: a moving bound can cross the one that the variable rests on.
-    offsets = np.concatenate([offset - bounds.lower, bounds.upper - offset])
-    slopes = np.concatenate([slope - bounds.lower_slope, bounds.upper_slope - slope])
-    slopes[np.abs(slopes) < SLOPE_NOISE] = 0.0
-    moving = np.flatnonzero(np.isfinite(offsets) & slopes.any(axis=1))
-    return Margins(moving % offset.size, moving >= offset.size, offsets[moving], slopes[moving])
+    return AffineSolution(offset, slope)

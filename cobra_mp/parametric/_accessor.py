@@ -72,7 +72,7 @@ class ParametricAccessor:
         progress : bool, optional
             By default it is shown in a terminal or notebook.
         processes : int, optional
-            By default cobra's configured number, once the search has run for some seconds.
+            Workers for a large partition. By default it is computed in this process.
         executor : concurrent.futures.Executor, optional
             In place of `processes`. The result is the same to the last digit.
 
@@ -84,7 +84,7 @@ class ParametricAccessor:
         ----------
         .. [1] Akbari, A. and Barton, P. I. (2018). An improved multi-parametric programming
                algorithm for flux balance analysis of metabolic networks.
-        .. [2] Baric, M., Jones, C. and Morari, M. (2006). Parametric analysis of controllers for
+        .. [2] Baric, M., Jones, C. and Morari, M. Parametric analysis of controllers for
                constrained linear systems.
         """
         deadline = Deadline(time_limit)

@@ -30,7 +30,8 @@ def assemble(findings: Findings, space: Outline) -> Content:
     phases = np.argsort(ranking)[labels]
     scale = chart.volume_in_parameters(1.0) * (chart.dimension == space.chart.dimension)
     flat = _equalities(chart)
-    pieces, numbers = [], {}
+    pieces: list[Piece] = []
+    numbers: dict[bytes, int] = {}
     for place in np.argsort(phases, kind="stable"):
         cells, polytope = groups[place]
         numbers.update((cell.key, len(pieces)) for cell in cells)

@@ -55,7 +55,8 @@ class Facet:
 
 def _divide(piece: Polytope, planes: Planes) -> tuple[Polytope | None, list[Polytope]]:
     """The part of a piece inside the planes, and convex parts that make up the rest."""
-    inside, outside = piece, []
+    inside = piece
+    outside: list[Polytope] = []
     while True:
         distances = planes.distances(inside.vertices)
         crossed = distances.min(axis=1) < -planes.tolerances
@@ -84,7 +85,7 @@ class _Shelf:
             self._stacked = np.array(self.boxes)
         reflected = np.concatenate([box[box.size // 2 :], box[: box.size // 2]])
         meets = (self._stacked + reflected >= -FILING_STEP).all(axis=1)
-        return [self.numbers[place] for place in meets.nonzero()[0]]
+        return [self.numbers[place] for place in np.flatnonzero(meets)]
 
 
 class Atlas:

@@ -23,8 +23,9 @@ from cobra_mp.parametric import _quadratic
 from cobra_mp.parametric._chart import BlurredError, Chart, Probe
 from cobra_mp.parametric._equations import Equations
 from cobra_mp.parametric._estimate import Estimate
+from cobra_mp.parametric._limits import Limits
 from cobra_mp.parametric._polytope import Planes, Polytope
-from cobra_mp.parametric._simplex import Barrier, Costs, Limits, Optimum, UndecidedError, optimise
+from cobra_mp.parametric._simplex import Barrier, Costs, Optimum, UndecidedError, optimise
 from cobra_mp.parametric._tableau import RoughPivotError, Tableau
 from cobra_mp.parametric._tolerances import BLURRED, COVER_FACTOR, THINNEST_REGION
 from cobra_mp.parametric._working_form import WorkingForm

@@ -171,7 +171,7 @@ class _Starts:
         elif source == "quad":
             basis, proof = self._from_quad(costs[0], lower, upper)
         slacks = np.where(np.arange(lower.size) < width, AT_LOWER, BASIC)
-        status = slacks if basis is None else basis.status.copy()
+        status = slacks.astype(np.int8) if basis is None else basis.status.copy()
         form.limits.seat(status)
         tableau = Tableau(form.equations, Basis(status))
         if proof is None:

@@ -12,6 +12,7 @@ from cobra_mp.parametric._content import Content, with_ones
 from cobra_mp.parametric._parameter import by_id
 from cobra_mp.parametric._parts import Phase
 from cobra_mp.parametric._slices import Slice
+from cobra_mp.parametric._tolerances import SAME_COEFFICIENT
 
 _SLICES = 3
 _MOST_IN_LEGEND = 16
@@ -47,7 +48,8 @@ def plot(
         ax = pyplot.subplots(1, _SLICES, figsize=size, sharey=True, layout="constrained")[1]
     panels = np.ravel(ax)
     held |= {axis: float(program.box[axis].mean()) for axis in free[3:]}
-    levels = np.linspace(*program.box[free[2]], 2 * panels.size + 1)[1::2]
+    low, high = program.box[free[2]]
+    levels = np.linspace(low, high, 2 * panels.size + 1)[1::2]
     slices = [Slice(content, held | {free[2]: level}) for level in levels]
     _draw_planes(panels, slices, phases, quantities)
     for axes in panels[1:]:
@@ -140,7 +142,8 @@ def _same_function(content: Content, first: int, second: int, quantity: int | No
     one, other = content.pieces[first], content.pieces[second]
     if quantity is None:
         return one.phase == other.phase
-    return np.allclose(*(piece.solution.dense(quantity + 1)[:, quantity] for piece in (one, other)))
+    before, after = (piece.solution.dense(quantity + 1)[:, quantity] for piece in (one, other))
+    return np.allclose(before, after, rtol=SAME_COEFFICIENT, atol=0.0)
 
 
 def _draw_planes(
@@ -225,9 +228,9 @@ def _fill_by_value(panels: Any, slices: list[Slice], quantity: int | None) -> No
         # Shading blends colours rather than values, so it is right only across small triangles.
         halvings = 3 if len(cut.shapes) <= _MOST_FINELY_SHADED else 1
         parts = {region: _triangles(shape, halvings) for region, shape in cut.shapes.items()}
-        values = [_values(cut, region, quantity, part) for region, part in parts.items()]
+        shades = [_values(cut, region, quantity, part) for region, part in parts.items()]
         corners = np.concatenate([np.zeros((0, 3, 2)), *parts.values()]).reshape(-1, 2)
-        meshes.append((corners, np.concatenate([np.zeros((0, 3)), *values]).ravel()))
+        meshes.append((corners, np.concatenate([np.zeros((0, 3)), *shades]).ravel()))
     everything = np.concatenate([values for _, values in meshes])
     if not everything.size:
         return

@@ -35,7 +35,7 @@ def read_points(given: Any, content: Content) -> Points:
         values = _by_name(given, names)
     else:
         values = _numbers(given)
-        if len(names) == 1 and values.ndim < 2:
+        if len(names) == 1 and values.ndim < 2 and values.shape != (1,):
             values = values[..., None]
         if values.ndim not in (1, 2) or values.shape[-1] != len(names):
             raise InputError(

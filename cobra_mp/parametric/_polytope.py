@@ -1,7 +1,7 @@
 """Polytopes that know both their planes and their vertices.
 
 Regions and facets are made by cutting, one plane at a time (the double description method), which
-needs no interior point and also works on flat polytopes. Qhull, which needs both, measures them.
+needs no interior point and also works on flat polytopes, where Qhull's intersection does not.
 """
 
 import itertools
@@ -9,11 +9,11 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy.spatial import ConvexHull, QhullError
 
 from cobra_mp.lp._types import Floats, Indices, Mask
 from cobra_mp.parametric._estimate import Estimate
 from cobra_mp.parametric._tolerances import ON_PLANE
+from cobra_mp.parametric._volume import volume
 
 
 @dataclass(frozen=True)
@@ -100,7 +100,7 @@ class Polytope:
         crossings = self.vertices[inner] + share * (self.vertices[outer] - self.vertices[inner])
         on_plane = np.concatenate([distances[kept] <= tolerance, np.ones(inner.size, dtype=bool)])
         incidence = np.vstack([np.hstack([self.incidence[:, kept], common]), on_plane])
-        touching = incidence.any(axis=1)
+        touching = np.flatnonzero(incidence.any(axis=1))
         vertices = np.concatenate([self.vertices[kept], crossings])
         return Polytope(vertices, (self.planes + plane)[touching], incidence[touching])
 
@@ -135,26 +135,10 @@ class Polytope:
 
     @cached_property
     def volume(self) -> float:
-        return hull_volume(self.vertices)
+        return volume(self.vertices, self.incidence)
 
 
 _WEIGHTS = np.random.default_rng(0).uniform(1.0, 3.0, 1009)
-
-
-def hull_volume(points: Floats) -> float:
-    """The volume of the hull of the points, however thin it is."""
-    count, dimension = points.shape
-    if dimension <= 1:
-        return float(np.ptp(points)) if dimension else 1.0
-    if count <= dimension:
-        return 0.0
-    # Qhull is given a round body, and the stretch is put back afterwards.
-    rounded, stretch, _ = np.linalg.svd(points - points.mean(axis=0), full_matrices=False)
-    try:
-        hull = ConvexHull(rounded)
-    except QhullError:
-        hull = ConvexHull(rounded, qhull_options="QJ")
-    return float(hull.volume * stretch.prod())
 
 
 def around_polygon(vertices: Floats) -> Indices:

@@ -63,7 +63,7 @@ class ParametricProgram:
 
     @cached_property
     def moving_bounds(self) -> Mask:
-        return self.bounds.lower_slope.any(axis=1) | self.bounds.upper_slope.any(axis=1)
+        return np.count_nonzero(self.bounds.terms[:, 1:], axis=(0, 1)) > 0
 
     def extremes(self, offset: Floats, slope: Floats) -> tuple[Floats, Floats]:
         """The least and greatest values of affine functions over the box."""

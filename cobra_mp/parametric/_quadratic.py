@@ -17,9 +17,9 @@ from cobra_mp.lp._types import Floats
 from cobra_mp.parametric._chart import Probe
 from cobra_mp.parametric._equations import Equations
 from cobra_mp.parametric._estimate import Estimate, leading_entries
+from cobra_mp.parametric._limits import Limits, Status
 from cobra_mp.parametric._simplex import (
     MOST_RUNS,
-    Limits,
     Optimum,
     UndecidedError,
     both_sides,
@@ -39,7 +39,7 @@ def optimality_conditions(equations: Equations, hessian: sparse.csc_array) -> Eq
     return Equations(sparse.csc_array(sparse.bmat(blocks, format="csc")))
 
 
-def complementary_basis(status: Floats, rows: int) -> Basis:
+def complementary_basis(status: Status, rows: int) -> Basis:
     """The basis of the optimality conditions in which the variables have this status."""
     gradients = np.where(status == BASIC, AT_LOWER, BASIC)
     return Basis(np.concatenate([status, gradients, np.full(rows, BASIC)]))

@@ -95,10 +95,12 @@ def _program(record: dict[str, Any]) -> ParametricProgram:
     if not 0 < len({name for name in names if isinstance(name, str)}) == size <= MOST_PARAMETERS:
         raise ValueError(f"parameters must be from 1 to {MOST_PARAMETERS} distinct names")
     box = np.array([checks.number_range(r, "a range") for r in _floats(record, "ranges", size, 2)])
-    ids = {side: list(problem[side]) for side in ("row_ids", "column_ids")}
-    height, width = len(ids["row_ids"]), len(ids["column_ids"])
+    rows, columns = list(problem["row_ids"]), list(problem["column_ids"])
+    height, width = len(rows), len(columns)
     matrix, constant = _matrix(problem, "matrix", height, width), problem["constant"]
-    base = LinearProgram(0.0, matrix, sense=problem["sense"], offset=constant, **ids)
+    base = LinearProgram(
+        0.0, matrix, sense=problem["sense"], offset=constant, row_ids=rows, column_ids=columns
+    )
     lower, upper = (
         _map(problem[side], size, width + height, absent).dense(width + height)
         for side, absent in (("lower", -np.inf), ("upper", np.inf))

@@ -78,9 +78,8 @@ class Reduction:
         if not live.any() or (live.all() and not closed.any()):
             return False
         kept = live[self.groups]
-        self.members, self.groups, self.signs = (
-            a[kept] for a in (self.members, self.groups, self.signs)
-        )
+        self.members, self.groups = self.members[kept], self.groups[kept]
+        self.signs = self.signs[kept]
         self.rows = self.rows[~closed]
         self._update()
         return True

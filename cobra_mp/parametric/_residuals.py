@@ -55,4 +55,4 @@ class ExactProducts:
         grid = np.ldexp(4.0, np.frexp(np.bincount(rows, np.abs(terms)))[1])[rows]
         coarse = (grid + terms) - grid
         fine = (terms - coarse) + np.r_[lost + excess * factors, decimal_excess(right_side)]
-        return np.bincount(rows, coarse) + np.bincount(rows, fine)
+        return np.add(np.bincount(rows, coarse), np.bincount(rows, fine), dtype=float)

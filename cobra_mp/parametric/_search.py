@@ -5,7 +5,6 @@ from collections import Counter
 from concurrent.futures import Executor
 from dataclasses import dataclass, field
 
-import cobra
 import numpy as np
 
 from cobra_mp._support.budget import Deadline, Progress
@@ -26,8 +25,6 @@ _CELLS_IN_A_WAVE = 512
 # Fewer facets than this are crossed sooner than they are sent.
 _LEAST_FACETS_IN_A_BATCH = 8
 _BATCHES_FOR_AN_EXECUTOR = 16
-# Unless the caller asks for workers, they start only once the search has shown itself to be long.
-_SECONDS_BEFORE_WORKERS = 5.0
 
 _STOPS = {
     OutOfTimeError: ("time_limit", "The time limit was reached."),
@@ -112,13 +109,7 @@ class Search:
         return undecided
 
     def _cross_ahead(self, walk: Walk, facets: list[Facet], workers: Workers) -> None:
-        if self._executor is not None:
-            batches = _BATCHES_FOR_AN_EXECUTOR
-        elif self._processes is not None:
-            batches = self._processes
-        else:
-            is_long = self._deadline.elapsed > _SECONDS_BEFORE_WORKERS
-            batches = cobra.Configuration().processes if is_long else 1
+        batches = (self._processes or 1) if self._executor is None else _BATCHES_FOR_AN_EXECUTOR
         size = max(math.ceil(len(facets) / batches), _LEAST_FACETS_IN_A_BATCH)
         if size < len(facets):
             seconds = self._deadline.remaining

@@ -6,7 +6,7 @@ from cobra_mp.lp._types import Floats
 from cobra_mp.parametric._chart import Chart
 from cobra_mp.parametric._content import Content
 from cobra_mp.parametric._estimate import Estimate
-from cobra_mp.parametric._polytope import Planes, Polytope, around_polygon, hull_volume
+from cobra_mp.parametric._polytope import Planes, Polytope, around_polygon
 from cobra_mp.parametric._tolerances import ON_BOUNDARY
 
 
@@ -68,7 +68,7 @@ class Slice:
             members.setdefault(self.content.pieces[region].phase, []).append(region)
         places = {}
         for phase, regions in members.items():
-            areas = np.array([hull_volume(self._cuts[region].vertices) for region in regions])
+            areas = np.array([self._cuts[region].volume for region in regions])
             centres = np.array([self.shapes[region].mean(axis=0) for region in regions])
             is_convex = not self.content.objectives[phase, 1:, 1:].any() and areas.any()
             centre = areas @ centres / areas.sum() if is_convex else centres[areas.argmax()]

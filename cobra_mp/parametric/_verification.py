@@ -13,7 +13,7 @@ from cobra_mp.parametric._domain import Outline, outline_of
 from cobra_mp.parametric._estimate import Estimate
 from cobra_mp.parametric._evaluation import INFEASIBLE, UNBOUNDED, UNEXPLORED, Evaluator
 from cobra_mp.parametric._points import beyond
-from cobra_mp.parametric._polytope import hull_volume
+from cobra_mp.parametric._polytope import Planes
 from cobra_mp.parametric._tolerances import (
     VERIFIED_FLUX,
     VERIFIED_OBJECTIVE,
@@ -84,11 +84,13 @@ def verify(
         firsts = np.unique([piece.phase for piece in content.pieces], return_index=True)[1]
         points = np.vstack([centres[firsts], _random_points(content, points, random)])
     spread = np.vstack([centres, _random_points(content, _POINTS_FOR_OVERLAP, random)])
+    objective_jump, flux_jump = _jumps(evaluator, content)
     return Verification(
         content.complete,
         _coverage(content),
         _overlap(evaluator, spread),
-        *_jumps(evaluator, content),
+        objective_jump,
+        flux_jump,
         *_against_direct_solves(evaluator, content, points),
     )
 
@@ -100,7 +102,8 @@ def _outline(content: Content, *planes: Floats) -> Outline | None:
 
 def _random_points(content: Content, count: int, random: np.random.Generator) -> Floats:
     """Uniform in the box. Where a constraint rules one out, a mixture of the allowed vertices."""
-    points = random.uniform(*content.program.box.T, (count, len(content.program.box)))
+    low, high = content.program.box.T
+    points = random.uniform(low, high, (count, low.size))
     outside = beyond(content.space_planes, points)
     if outside.any() and (space := _outline(content)) is not None:
         corners = space.chart.parameters(space.polytope.vertices)
@@ -112,9 +115,11 @@ def _coverage(content: Content) -> float:
     feasible = _outline(content, content.feasible_planes, content.bounded_planes)
     if feasible is None:
         return math.inf if content.pieces else 1.0
-    chart = feasible.chart
-    coordinates = chart.extend(np.eye(1 + chart.dimension)[:, 1:])
-    volumes = (hull_volume(with_ones(piece.vertices) @ coordinates) for piece in content.pieces)
+    volumes = []
+    for piece in content.pieces:
+        functions = feasible.chart.restrict(Estimate.of_data(piece.planes.T))
+        polytope = feasible.polytope.intersected(Planes.where_nonnegative(functions))
+        volumes.append(0.0 if polytope is None else polytope.volume)
     return math.fsum(volumes) / feasible.polytope.volume
 
 

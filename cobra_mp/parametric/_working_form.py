@@ -13,10 +13,11 @@ from cobra_mp.lp._affine import AffineBounds
 from cobra_mp.lp._basis import with_row_activities
 from cobra_mp.lp._types import Floats, Indices, Mask
 from cobra_mp.parametric._equations import Equations
+from cobra_mp.parametric._limits import Limits
 from cobra_mp.parametric._program import ParametricProgram
 from cobra_mp.parametric._quadratic import optimality_conditions
 from cobra_mp.parametric._reduction import Reduction
-from cobra_mp.parametric._simplex import Costs, Limits
+from cobra_mp.parametric._simplex import Costs
 
 
 class WorkingForm:

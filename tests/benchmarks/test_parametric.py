@@ -10,6 +10,11 @@ from tests.parametric.problems import GLUCOSE_AND_OXYGEN
 from tests.reference import shared_model
 
 UPTAKES = GLUCOSE_AND_OXYGEN | {"EX_nh4_e": (0, 10), "EX_pi_e": (0, 1), "EX_so4_e": (0, 0.3)}
+RECON_MINERALS = ["h2o", "h", "pi", "so4", "nh4", "hco3", "na1", "k", "fe2"]
+RECON_NUTRIENTS = [
+    *(f"{name}__L" for name in ("arg", "cys", "gln", "his", "ile", "leu", "lys", "met", "phe")),
+    *("thr__L", "trp__L", "tyr__L", "val__L", "chol", "inost", "lnlc", "lnlnca"),
+]
 PRICES = {"EX_ac_e": (0, 0.05), "EX_etoh_e": (0, 0.05)}
 
 
@@ -55,7 +60,8 @@ def measure(timed, report, case, model, **arguments):
     tracemalloc.stop()
     report(
         f"partition, {case}: {seconds:.3g} s, {len(found.phases)} phases, {len(found.regions)} "
-        f"regions, {1000 * seconds / len(found.regions):.3g} ms each, {peak / 1e6:.0f} MB allocated at most"
+        f"regions, {1000 * seconds / len(found.regions):.3g} ms each, "
+        f"{peak / 1e6:.0f} MB allocated at most"
     )
     assert found.status == "optimal"
     assert peak < 2e9
@@ -84,13 +90,6 @@ def test_recon3d(timed, report):
         for name in RECON_NUTRIENTS:
             model.reactions.get_by_id(f"EX_{name}_e").lower_bound = -1
         measure(timed, report, "Recon3D, 2 uptakes", model, uptake=GLUCOSE_AND_OXYGEN)
-
-
-RECON_MINERALS = "h2o h pi so4 nh4 hco3 na1 k fe2".split()
-RECON_NUTRIENTS = (
-    "arg__L cys__L gln__L his__L ile__L leu__L lys__L met__L phe__L thr__L trp__L tyr__L val__L "
-    "chol inost lnlc lnlnca"
-).split()
 
 
 @pytest.mark.slow

@@ -1,5 +1,7 @@
 """Thin, flat, empty, unbounded and ill-conditioned problems, each with a closed form."""
 
+import math
+
 import numpy as np
 import pytest
 
@@ -20,6 +22,15 @@ def test_thin_phases_are_found(width, count):
     found = cobra_mp.partition(lp, parameters)
     assert sorted(phase.gradient.iloc[0] for phase in found.phases) == [1, 2, 3, 4]
     assert found.phase_at([[(0.3 + 1.5 * width) / count] * count])[0].gradient.iloc[0] == 2
+    assert found.verify(5)
+
+
+@pytest.mark.parametrize("count", [5, 6, 8])
+def test_many_parameters(count):
+    parameters = [Parameter(f"p{k}", (0, 1), row_upper={"R0": 1}) for k in range(count)]
+    found = cobra_mp.partition(supply([1, 99], [2, 1]), parameters)
+    corner = 1 / math.factorial(count)
+    assert [phase.volume for phase in found.phases] == pytest.approx([1 - corner, corner], rel=1e-9)
     assert found.verify(5)
 
 

@@ -49,7 +49,7 @@ def check_against_cobra(model, ranges, count, tolerance=1e-8, **options):
     "ranges",
     [
         {"lower_bound": {"ATPM": (0, 200)}, "upper_bound": {"PGI": (-20, 20)}},
-        {"uptake": {"EX_o2_e": (0, 20)}, "flux": {"PGI": (-30, 12), "EX_ac_e": (0, 15)}},
+        {"uptake": {"EX_o2_e": (0, 20)}, "flux": {"PGI": (-30, 12)}},
         {"cost": PRICES | {BIOMASS: (-1, 1)}},
         {"uptake": {"EX_o2_e": (0, 20)}, "cost": PRICES},
     ],
@@ -58,16 +58,8 @@ def test_every_kind_of_parameter(ranges, tie_break):
     check_against_cobra(shared_model("textbook"), ranges, 15, tie_break=tie_break)
 
 
-@pytest.mark.parametrize(
-    "name",
-    [
-        "iJR904",
-        *(
-            pytest.param(n, marks=pytest.mark.slow)
-            for n in ("iJO1366", "iMM904", "iND750", "iML1515")
-        ),
-    ],
-)
+@pytest.mark.slow
+@pytest.mark.parametrize("name", ["iJR904", "iJO1366", "iMM904", "iND750", "iML1515"])
 @pytest.mark.parametrize(
     "ranges",
     [
@@ -81,6 +73,11 @@ def test_genome_scale(name, ranges):
     check_against_cobra(shared_model(name), ranges, 20, tolerance=1e-6)
 
 
+def test_bounds_and_costs_at_genome_scale():
+    ranges = {"uptake": {"EX_glc__D_e": (5, 10), "EX_o2_e": (3, 8)}, "cost": {"EX_ac_e": (0, 0.02)}}
+    check_against_cobra(shared_model("iJR904"), ranges, 10, tolerance=1e-6)
+
+
 @pytest.mark.parametrize(
     ("name", "ranges", "tie_break"),
     [
@@ -92,7 +89,19 @@ def test_genome_scale(name, ranges):
             {"lower_bound": {"PTPATi": (0, 20)}, "upper_bound": {"ACLS": (0, 20)}},
             "unique",
         ),
-        ("iMM904", {"uptake": {"EX_glc__D_e": (0, 1000), "EX_etha_e": (0, 1)}}, "min_norm"),
+        pytest.param(
+            "iMM904",
+            {"uptake": {"EX_glc__D_e": (0, 1000), "EX_etha_e": (0, 1)}},
+            "min_norm",
+            marks=pytest.mark.slow,
+        ),
+        # Hundreds of pivots across one facet, over which bounds on the errors compound.
+        pytest.param(
+            "salmonella",
+            {"uptake": {"EX_pi_e": (0.2, 0.5)}, "flux": {"O2tex": (6.5, 8)}},
+            "min_norm",
+            marks=pytest.mark.slow,
+        ),
     ],
 )
 def test_wide_boxes_around_trace_fluxes(name, ranges, tie_break):

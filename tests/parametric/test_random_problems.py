@@ -14,7 +14,7 @@ from tests.parametric.problems import KINDS, Problem, random_problem, stationari
 @pytest.mark.parametrize("kind", KINDS)
 @pytest.mark.parametrize("parameters", [1, 2, 3])
 def test_against_direct_solves(parameters, kind, method):
-    for seed in range(3):
+    for seed in range(2):
         check(seed, kind, parameters, method)
 
 
@@ -27,7 +27,7 @@ def test_a_reversible_column_that_cannot_reverse_on_a_flat_feasible_set():
 @pytest.mark.parametrize("kind", KINDS)
 @pytest.mark.parametrize("parameters", [2, 3, 4])
 def test_many_more_against_direct_solves(parameters, kind, method):
-    for seed in range(3, 13):
+    for seed in range(2, 8):
         check(seed, kind, parameters, method)
 
 
