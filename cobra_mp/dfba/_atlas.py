@@ -65,6 +65,7 @@ class Atlas:
         with self._lock:
             if self._bytes > _MOST_BYTES:
                 self._forget()
+            found: Region | Obstacle | NoOptimum | None
             found = None if start is None else self._walk(start, point, journey)
             # Nearby points round to the same one, so the runs of a sweep start from one basis.
             for anchor in (self._rounded_outward, self._opened, np.copy):
@@ -127,7 +128,7 @@ class Atlas:
 
     def _walk(self, region: Region, point: Floats, journey: Journey) -> Region | Obstacle | None:
         """Dual simplex from a region, or None if rounding defeats it."""
-        visited = set()
+        visited: set[Region] = set()
         while len(visited) < _LONGEST_WALK:
             region = journey.seen.setdefault(region.basis, region)
             if region in visited:

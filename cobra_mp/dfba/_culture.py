@@ -61,7 +61,7 @@ class Culture:
         self._terms = [(n, self.biomass_names[n], self._terms_of(n, scales)) for n in self.strains]
 
     def _molar_masses(self, given: Mapping[str, Any], unit: str) -> dict[str, float]:
-        masses = {}
+        masses: dict[str, float] = {}
         for links in reversed(self.links.values()):
             found = {key: molar_mass(exchange.formula) for key, exchange in links.items()}
             masses |= {key: mass for key, mass in found.items() if mass}

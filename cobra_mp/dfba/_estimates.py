@@ -115,7 +115,7 @@ class Fit:
     def _facts(self) -> dict[str, object]:
         pairs = zip(self._estimates.items(), self.standard_errors, strict=True)
         estimates = {name: f"{value:.5g} +/- {error:.2g}" for (name, value), error in pairs}
-        return {"status": self.status} | estimates
+        return {"status": self.status, **estimates}
 
     def __repr__(self) -> str:
         return display.text_summary("Fit", self._facts())

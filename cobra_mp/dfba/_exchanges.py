@@ -15,7 +15,8 @@ _ELEMENT = re.compile(r"([A-Z][a-z]?)(\d+(?:\.\d+)?)?")
 
 def linked_exchanges(strain: Strain, keys: Collection[str]) -> dict[str, Exchange]:
     """The strain's exchange for each key of the medium that it has one for."""
-    metabolism, links = strain._metabolism, {}
+    metabolism = strain._metabolism
+    links: dict[str, Exchange] = {}
     for key in strain._exchanges:
         if key not in keys:
             raise checks.unknown_id(key, keys, "exchanges", "key of the medium")

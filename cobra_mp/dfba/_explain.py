@@ -56,13 +56,14 @@ def conflict(
 ) -> tuple[tuple[str, ...], str]:
     """The bounds that cannot hold together, and a clause that says so."""
     network = physiology.atlas.network
-    demands, limits = {}, {}
+    demands: dict[str, str] = {}
+    limits: dict[str, str] = {}
     for variable, weight in zip(obstacle.variables.tolist(), obstacle.weights, strict=True):
         coefficients = network.limits[int(weight > 0), :, variable]
         if not coefficients.any():
             continue
         sign = network.signs[variable] if variable < network.signs.size else 1.0
-        name, value = network.variable_ids[variable], coefficients @ point
+        name, value = network.variable_ids[variable], float(coefficients @ point)
         is_demand = weight * value < -DELTA
         text = _bound_in_words(
             physiology.metabolism, name, sign * weight > 0, sign * value, is_demand

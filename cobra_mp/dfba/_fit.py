@@ -22,7 +22,7 @@ from cobra_mp.dfba._reactor import Reactor
 from cobra_mp.dfba._run import Run
 from cobra_mp.dfba._tolerances import DIFFERENCE_STEP, FIT_TOLERANCE
 from cobra_mp.errors import InputError, SolverError
-from cobra_mp.lp._types import Floats
+from cobra_mp.lp._types import Floats, Mask
 
 _USABLE = ("completed", "infeasible", "event")
 
@@ -110,7 +110,7 @@ class _Scale:
 
     names: list[str]
     guesses: Floats
-    is_logarithmic: Floats
+    is_logarithmic: Mask
     limits: Floats
 
     @classmethod
@@ -273,7 +273,7 @@ def _deviations(data: pd.DataFrame, sigma: Any) -> Floats:
     return np.array([checks.positive(given[name], f"sigma[{name!r}]") for name in data.columns])
 
 
-def _verdict(scale: _Scale, position: Floats, is_determined: Floats) -> tuple[str, str]:
+def _verdict(scale: _Scale, position: Floats, is_determined: Mask) -> tuple[str, str]:
     """The status and message of a search that came to rest."""
     names = np.array(scale.names, dtype=object)
     message = "The fit converged."

@@ -10,7 +10,8 @@ from cobra_mp.dfba._region import FluxMap
 from cobra_mp.dfba._waking import Activity
 from cobra_mp.lp._types import Floats
 
-NO_MAP = -1
+RESTING, UNSOLVED = -1, -2
+"""In place of a flux map: for an organism with no fluxes, and for one whose LP has no solution."""
 
 
 @dataclass(frozen=True)
@@ -32,9 +33,7 @@ class History:
     dormancy: Dormancy | None
 
     def fluxes(self, times: Floats) -> Floats:
-        """A row for each time: NaN if the run never had a solution."""
-        if not self.phases:
-            return np.full((times.size, len(self.reaction_ids)), np.nan)
+        """A row for each time: NaN where there was no solution."""
         result = np.zeros((times.size, len(self.reaction_ids)))
         points = np.hstack([np.ones((times.size, 1)), self.bounds.at(times)])
         starts = np.array([phase.start for phase in self.phases])
@@ -42,7 +41,9 @@ class History:
         shares = np.zeros(times.size)
         for place in np.unique(places):
             phase, rows = self.phases[place], np.flatnonzero(places == place)
-            if phase.flux_map == NO_MAP:
+            if phase.flux_map == UNSOLVED:
+                result[rows] = np.nan
+            if phase.flux_map < 0:
                 continue
             flux_map, activity = self.maps[phase.flux_map], phase.activity
             shares[rows] = 1.0 if activity is None else [activity.share(p) for p in points[rows]]

@@ -19,7 +19,12 @@ from cobra_mp.dfba._organism import Organism
 from cobra_mp.dfba._run import Run
 from cobra_mp.dfba._simulation import Simulation
 from cobra_mp.dfba._stepper import METHODS, Accuracy
-from cobra_mp.dfba._tolerances import ABSOLUTE_TOLERANCE, BIOMASS_TOLERANCE, RELATIVE_TOLERANCE
+from cobra_mp.dfba._tolerances import (
+    ABSOLUTE_TOLERANCE,
+    BIOMASS_TOLERANCE,
+    NOTABLE_WIDTH,
+    RELATIVE_TOLERANCE,
+)
 from cobra_mp.dfba._uniqueness import open_fluxes
 from cobra_mp.errors import InputError, InputTypeError
 from cobra_mp.lp._types import Floats
@@ -229,6 +234,9 @@ def _result(simulation: Simulation, request: Request, status: str, message: str)
     dormant = [member.name for member in members if member.is_dormant]
     if dormant:
         message += f" Dormant at the end: {checks.listed(dormant)}."
+    width = max((member.layer.width for member in members), default=0.0)
+    if width > NOTABLE_WIDTH:
+        message += f" Starvation is resolved only to {width:.1%}; tighter tolerances may help."
     if request.times is None:
         times = np.unique(np.linspace(start, stop_time, _DEFAULT_ROWS))
     else:

@@ -28,7 +28,7 @@ class MichaelisMenten:
     km: float
     _: KW_ONLY
     substrate_inhibition: float | None = None
-    inhibitors: Mapping[str, float] = field(default_factory=dict)
+    inhibitors: Mapping[str, float] = field(default_factory=dict, hash=False)
 
     def __post_init__(self) -> None:
         own = self.substrate_inhibition

@@ -10,14 +10,14 @@ from cobra_mp._support.budget import Deadline
 from cobra_mp.dfba import _explain
 from cobra_mp.dfba._atlas import Journey, NoOptimum
 from cobra_mp.dfba._callbacks import CallbackError
-from cobra_mp.dfba._history import NO_MAP, History, Phase, compact_history
+from cobra_mp.dfba._history import RESTING, UNSOLVED, History, Phase, compact_history
 from cobra_mp.dfba._log import Entry, Stop, clock
 from cobra_mp.dfba._metabolism import Physiology
 from cobra_mp.dfba._pieces import Pieces
 from cobra_mp.dfba._reading import FluxReader
 from cobra_mp.dfba._region import Region
 from cobra_mp.dfba._tableau import Obstacle
-from cobra_mp.dfba._tolerances import DELTA, NO_BOUND
+from cobra_mp.dfba._tolerances import DELTA, NO_BOUND, STALE_MARGIN
 from cobra_mp.dfba._waking import Layer
 from cobra_mp.lp._types import Floats
 
@@ -103,7 +103,7 @@ class Member:
         """Stay out of the system, with no fluxes."""
         self.is_waiting = True
         self.watched = self.watched[:0]
-        self.phases.append(Phase(time, NO_MAP))
+        self.phases.append(Phase(time, RESTING))
         self.reader.use(None, None)
 
     def _solve(
@@ -158,7 +158,7 @@ class Member:
         self._note_dormancy(True, moment.time, cause)
         self.watched, self.is_waiting = faces, faces.size == 0
         self.resting_columns = self.resting_columns[:0]
-        self.phases.append(Phase(moment.time, NO_MAP))
+        self.phases.append(Phase(moment.time, RESTING))
         return self.reader.use(None, None)
 
     def _note_dormancy(
@@ -186,11 +186,15 @@ class Member:
         return Stop("failed", f"At {clock(time)} the LP of {self.name} {cause}.")
 
     def history(self, samples: Pieces) -> History:
-        physiology = self.physiology
+        physiology, phases = self.physiology, self.phases.copy()
+        margins = self.watched @ samples.values[-1, -1, self.columns]
+        if not phases or margins.min(initial=0.0) < -STALE_MARGIN:
+            # The run ended at a jump, and the last basis says nothing of the bounds after it.
+            phases.append(Phase(float(samples.starts[-1]), UNSOLVED))
         return compact_history(
             physiology.metabolism.reaction_ids,
             samples.with_values(samples.values[:, :, self.columns]),
             [physiology.atlas.interior(region).fluxes for region in self.regions],
-            self.phases,
+            phases,
             physiology.dormancy,
         )

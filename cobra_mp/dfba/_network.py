@@ -126,7 +126,7 @@ class Network:
         lower, upper = self.limits
         self.bounds = AffineBounds(lower[0], upper[0], lower[1:].T, upper[1:].T)
         self.can_move = (lower != upper).any(axis=0)
-        self.has_nonzero_bound = self.limits.any(axis=1)
+        self.has_nonzero_bound = [side.any(axis=0) for side in self.limits]
 
     def _costs(self, objectives: Sequence[Objective], ids: Sequence[str]) -> Floats:
         """A row for each objective, and a last one for the total flux."""

@@ -67,7 +67,9 @@ class Organism:
 
     def _set_bounds(self, bounds: dict[str, Any]) -> None:
         metabolism = self._metabolism
-        functions, moving, fixed = [], [], {}
+        functions = []
+        moving: list[Side] = []
+        fixed: dict[Side, float] = {}
         for name, given in bounds.items():
             reaction = metabolism.index(name, "bounds")
             sides = Side(reaction, False), Side(reaction, True)

@@ -146,7 +146,8 @@ class Reactor:
         culture, start = self._culture, self._span[0]
         if run.stop_time > start and self._growing(run, np.array([start])):
             return ""
-        state, clauses = run(start).to_dict(), []
+        state = run(start).to_dict()
+        clauses: list[str] = []
         culprits = [entry.name for entry in run._log if entry[:2] == (start, "infeasible")]
         for name in culprits or (culture.strains if run.stop_time > start else []):
             if not culture.is_absent(name, state) and len(clauses) < 3:

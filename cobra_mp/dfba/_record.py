@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from cobra_mp._support import checks
-from cobra_mp.dfba._history import NO_MAP, History, Phase
+from cobra_mp.dfba._history import RESTING, UNSOLVED, History, Phase
 from cobra_mp.dfba._log import Entry
 from cobra_mp.dfba._metabolism import Dormancy
 from cobra_mp.dfba._pieces import NODES, Pieces
@@ -15,6 +15,7 @@ from cobra_mp.dfba._waking import Activity
 from cobra_mp.lp._types import Floats
 
 _STATUSES = ("completed", "infeasible", "event", "time_limit", "interrupted", "failed")
+_NO_MAP_NAMES = {RESTING: "resting", UNSOLVED: "unsolved"}
 
 
 def to_record(
@@ -59,7 +60,7 @@ def _organism_record(name: str, history: History) -> dict[str, Any]:
         "phases": [
             {
                 "start": phase.start,
-                "flux_map": None if phase.flux_map == NO_MAP else phase.flux_map,
+                "flux_map": _NO_MAP_NAMES.get(phase.flux_map, phase.flux_map),
                 "activity": None if phase.activity is None else dict(vars(phase.activity)),
             }
             for phase in history.phases
@@ -112,6 +113,7 @@ def _history(record: dict[str, Any], trajectory: Pieces) -> History:
     maps = tuple(_flux_map(each, len(reactions), width) for each in record["flux_maps"])
     phases = tuple(_phase(each, len(maps), width) for each in record["phases"])
     _require((np.diff([phase.start for phase in phases]) >= 0).all(), "the phases are out of order")
+    _require(phases, "an organism has no phase")
     dormancy = record["dormancy"]
     if dormancy is not None:
         growth = _position(dormancy["growth"], len(reactions), "the growth reaction")
@@ -136,7 +138,8 @@ def _phase(record: dict[str, Any], map_count: int, width: int) -> Phase:
         _require(len(numerators) > 0, "an activity is empty")
         denominators = _array(activity["denominators"], numerators.shape, "an activity")
         activity = Activity(numerators, denominators)
-    number = NO_MAP if number is None else _position(number, map_count, "a phase's flux map")
+    codes = [code for code, name in _NO_MAP_NAMES.items() if name == number]
+    number = codes[0] if codes else _position(number, map_count, "a phase's flux map")
     return Phase(checks.number(record["start"], "a phase's start"), number, activity)
 
 

@@ -14,6 +14,7 @@ from cobra_mp.dfba import _plots, _record
 from cobra_mp.dfba._history import History
 from cobra_mp.dfba._log import Entry
 from cobra_mp.dfba._pieces import Pieces
+from cobra_mp.dfba._tolerances import STOP_TIME_ERROR
 from cobra_mp.errors import InputError, InputTypeError
 from cobra_mp.lp._types import Floats
 
@@ -152,7 +153,9 @@ class Run(Saveable):
             times = np.zeros((0, 0))
         if times.ndim != 1 or time is None or isinstance(time, str):
             raise InputTypeError(f"time must be a number or a list of numbers, not {time!r}.")
-        for outside in times[~((times >= self.start_time) & (times <= self.stop_time))][:1]:
+        # A stop time is itself only known to the integrator's accuracy.
+        last = self.stop_time + STOP_TIME_ERROR * (self.stop_time - self.start_time)
+        for outside in times[~((times >= self.start_time) & (times <= last))][:1]:
             raise InputError(
                 f"The time {outside} is outside the run, which lasts from {self.start_time} to "
                 f"{self.stop_time} h. {self.message}"

@@ -119,7 +119,7 @@ class Simulation:
             if self._system.is_absent and self._system.is_absent(member.name, state):
                 member.wait(time)
             elif member.is_waiting or is_crossed(member, sample):
-                member.update(moment)
+                self._update(member, moment)
 
     def _moment(
         self, reading: float, sample: Floats, before: Floats, ahead: Floats | None
@@ -138,11 +138,23 @@ class Simulation:
             trouble = self._stretch(stop, replace(accuracy, method=method))
             if trouble and method != "LSODA" and self.counters["steps"] == steps:
                 raise Stop("failed", f"{method} failed at {clock(self._now[0])}. {trouble}")
-            for member in self.members:
-                if trouble and member.is_waking:
-                    self._equations.origin, sample = self._now
-                    member.layer.widen()
-                    member.update(self._moment(0.0, sample, sample, None))
+            waking = [member for member in self.members if member.is_waking]
+            if trouble and waking:
+                self._equations.origin, sample = self._now
+                moment = self._moment(0.0, sample, sample, None)
+                waking[0].layer.widen()
+                self._update(waking[0], moment)
+
+    def _update(self, member: Member, moment: Moment) -> bool:
+        """Solve a member again. Tells whether the dynamics change."""
+        changed = member.update(moment)
+        # With layers of different widths, one of two equal strains would get all of a trickle.
+        for other in self.members:
+            if other.layer.width < member.layer.width:
+                other.layer.widen(member.layer.width)
+                if other.layer.activity is not None and not other.is_waiting:
+                    changed |= self._update(other, moment)
+        return changed
 
     def _stretch(self, stop: float, accuracy: Accuracy) -> str:
         """Integrate until the dynamics change. Gives the integrator's complaint, if it has one."""
@@ -201,7 +213,7 @@ class Simulation:
             changed = False
             for watcher in [each for each in watchers if is_crossed(each, sample)]:
                 if isinstance(watcher, Member):
-                    changed |= watcher.update(moment)
+                    changed |= self._update(watcher, moment)
                 elif isinstance(watcher, EventWatcher):
                     watcher.update(moment.time, sample)
                 else:

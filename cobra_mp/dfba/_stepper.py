@@ -18,9 +18,8 @@ from cobra_mp.lp._types import Floats
 METHODS = ("LSODA", "BDF", "Radau", "DOP853", "RK45", "RK23")
 # Steps shorter than this share of the clock's reading have lost five of their digits.
 _SHORTEST_STEP = 1e-11
-# LSODA can overlook that a problem is stiff. It shows in this many steps that take no Jacobian and
-# together cover less than one longest step. Any method is crawling if they cover this share of one.
-_CRAWLING_STEPS, _CRAWLING_SHARE = 400, 0.01
+# A method is checked for crawling this often. Healthy ones take a Jacobian every ten steps or less.
+_STEPS_BETWEEN_CHECKS, _MOST_JACOBIANS = 200, 60
 
 
 @dataclass(frozen=True)
@@ -106,6 +105,16 @@ class Stepper:
     def can_go_on(self) -> bool:
         return self._solver.status == "running" and not (self.trouble or self.needs_new_clock)
 
+    def _is_crawling(self) -> bool:
+        (time, before), solver = self._checkpoint, self._solver
+        self._checkpoint, jacobians = (solver.t, solver.njev), solver.njev - before
+        if solver.t - time > self._accuracy.max_step:
+            return False
+        if self._accuracy.method == "LSODA":
+            # It can overlook that a problem is stiff.
+            return jacobians == 0 and self._steps > _STEPS_BETWEEN_CHECKS
+        return jacobians > _MOST_JACOBIANS
+
     def _step(self) -> Step | None:
         solver, start = self._solver, self._solver.t
         message = solver.step()
@@ -116,12 +125,8 @@ class Stepper:
             return None
         self._counters["steps"] += 1
         self._steps += 1
-        if self._steps % _CRAWLING_STEPS == 0:
-            time, jacobians = self._checkpoint
-            is_explicit = self._accuracy.method == "LSODA" and solver.njev == jacobians
-            if solver.t - time < self._accuracy.max_step * (1 if is_explicit else _CRAWLING_SHARE):
-                self.trouble = "It is crawling."
-            self._checkpoint = (solver.t, solver.njev)
+        if self._steps % _STEPS_BETWEEN_CHECKS == 0 and self._is_crawling():
+            self.trouble = "It is crawling."
         step = Step(start, solver.t, self._state, solver.y, solver.dense_output())
         self._state = solver.y
         return step

@@ -152,7 +152,7 @@ def sweep(
     try:
         with (
             Progress(progress, "Sweep", len(settings)) as bar,
-            Workers((experiment, deadline.remaining), processes, executor) as workers,
+            Workers((experiment, deadline), processes, executor) as workers,
             closing(workers.as_completed(_perform, settings)) as completed,  # type: ignore[type-var]
         ):
             for count, (index, outcome) in enumerate(completed, 1):
@@ -174,8 +174,8 @@ def _shown(value: Any) -> str:
     return f"{value:.4g}" if isinstance(value, float) else str(value)
 
 
-def _perform(shared: tuple[Experiment, float], values: Mapping[str, float]) -> Run:
-    return perform(shared[0], values, shared[1])
+def _perform(shared: tuple[Experiment, Deadline], values: Mapping[str, float]) -> Run:
+    return perform(shared[0], values, shared[1].remaining)
 
 
 def _settings(parameters: Any) -> list[dict[str, Any]]:

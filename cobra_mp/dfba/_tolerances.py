@@ -13,6 +13,8 @@ BIOMASS_TOLERANCE = 1e-20
 # The paper's delta: how far a flux may pass its bound before the basis is changed. A new basis must
 # be feasible to half of it, so that every basis lasts a while. HiGHS works to a tenth of it.
 DELTA = 1e-9
+# A margin this negative was passed by a jump, and not by a crossing that was located.
+STALE_MARGIN = 1000 * DELTA
 # Rounding in a margin, relative to its coefficients. It adds to DELTA, where those are huge.
 MARGIN_ROUNDING = 1e-13
 
@@ -39,8 +41,10 @@ LARGEST_STATE = 1e30
 # A state's accumulated error, in multiples of the error allowed in one step. A trajectory that is
 # infeasible by less than this is on the edge of feasibility, and goes on.
 ACCUMULATED_ERROR = 100.0
-# A bound that jumps would make that allowance as large as the jump. So it is capped at this
-# multiple of the integrator's tolerance, and at this share of the bound.
+# The same for the time at which a run stops, relative to its length.
+STOP_TIME_ERROR = ACCUMULATED_ERROR * RELATIVE_TOLERANCE
+# A bound that jumps would make the allowance at an edge as large as the jump. So it is capped at
+# this multiple of the integrator's tolerance, and at this share of the bound.
 EDGE_CAP, EDGE_SHARE = 1e4, 1e-2
 
 # A state that is below zero by less than this many times its absolute tolerance has run out, and
@@ -48,9 +52,11 @@ EDGE_CAP, EDGE_SHARE = 1e4, 1e-2
 NEGATIVE_NOISE = 10.0
 
 # A dormant organism wakes across a layer. Its width, as a share of the demand that could not be
-# met, starts at a hundred steps of a difference Jacobian, and grows if the integrator's noise
+# met, starts at a thousand steps of a difference Jacobian, and grows if the integrator's noise
 # carries the organism to and fro.
-WAKING_WIDTHS = (1e-6, 0.1)
+WAKING_WIDTHS = (1e-5, 0.1)
+# A layer wider than this shows in the results, so the run's message tells of it.
+NOTABLE_WIDTH = 2e-4
 JACOBIAN_STEP = 1e-8
 # The faces of the layer are passed by this share of its width, so that rounding switches nothing.
 WAKING_OVERSHOOT = 1e-4

@@ -42,27 +42,29 @@ class Layer:
         self._instant = instant
         self._margins, self._demands = np.zeros((0, size)), np.zeros((0, size))
         self._floors = np.zeros(0)
-        self._width = WAKING_WIDTHS[0]
+        self.width = WAKING_WIDTHS[0]
         self._side, self._passed, self._passages = 1, -np.inf, 0
 
     def add(self, margin: Floats, point: Floats) -> None:
         """Take in an obstacle, whose margin is negative at the point."""
         self._margins = np.vstack([self._margins, margin])
         self._demands = np.vstack([self._demands, np.where(margin * point < 0, -margin, 0.0)])
-        self._floors = np.append(self._floors, min(DELTA / 16, -(margin @ point) / 4))
+        self._floors = np.append(self._floors, min(DELTA / 16, -float(margin @ point) / 4))
         self._rebuild()
 
     def _rebuild(self) -> None:
-        widths = self._width * self._demands
+        widths = self.width * self._demands
         surpluses = self._margins - widths
         # The floors wake the organism where the demand itself has gone to zero.
         widths[:, 0] += self._floors
         surpluses[:, 0] += 2 * self._floors
         self.activity = Activity(surpluses, widths)
 
-    def widen(self) -> None:
-        self._width, self._passages = min(10 * self._width, WAKING_WIDTHS[1]), 0
-        self._rebuild()
+    def widen(self, width: float | None = None) -> None:
+        """To the given width, or tenfold."""
+        self.width, self._passages = min(width or 10 * self.width, WAKING_WIDTHS[1]), 0
+        if self._floors.size:
+            self._rebuild()
 
     def locate(self, time: float, point: Floats) -> tuple[int, Floats]:
         """Whether the point is below (-1), within (0) or above (1), and the faces to watch."""

@@ -195,6 +195,15 @@ def test_an_infeasible_start_gives_the_first_state_and_no_fluxes():
     assert run.fluxes.isna().all().all()
 
 
+@pytest.mark.parametrize("breakpoints", [None, [4]])
+def test_a_jump_into_infeasibility_leaves_no_fluxes_at_the_stop(breakpoints):
+    organism = pipe({"a": lambda t, y: (None, 3 if t < 4 else 1), "b": (2, None)})
+    run = total_flux(organism, breakpoints=breakpoints)
+    assert (run.status, run.stop_time) == ("infeasible", pytest.approx(4))
+    assert run.states["x"].iloc[-1] == pytest.approx(12)
+    assert (run.fluxes.iloc[:-1] == 3).all().all() and run.fluxes.iloc[-1].isna().all()
+
+
 def test_events_are_recorded_or_end_the_run():
     def full(t, y):
         return y["x"] - 8

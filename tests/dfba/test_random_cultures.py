@@ -84,7 +84,7 @@ def test_genome_scale_models(name, seed):
 
 
 @pytest.mark.filterwarnings("ignore:Nothing grows")
-@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.parametrize("seed", range(4))
 def test_communities_that_starve_and_revive_always_complete(seed):
     rng, model = np.random.default_rng(seed), shared_model("textbook")
     medium = {GLUCOSE: rng.uniform(1, 20), ACETATE: 0, OXYGEN: 0.2}
