@@ -10,6 +10,7 @@ import pytest
 import cobra_mp
 from cobra_mp._support.parallel import map_items
 from tests.me import toy_cell
+from tests.reference import DATA
 
 distributed = pytest.importorskip("distributed")
 
@@ -52,6 +53,32 @@ def test_me_results_equal_the_serial_ones(client):
     ):
         on_cluster = call(executor=client.get_executor())
         pd.testing.assert_frame_equal(on_cluster, call(processes=1), check_exact=True)
+
+
+def test_dfba_results_equal_the_serial_ones(client, textbook):
+    kinetics = {"EX_glc__D_e": cobra_mp.MichaelisMenten(vmax=10, km=0.5)}
+    textbook.reactions.EX_o2_e.lower_bound = -12
+    reactor = textbook.dfba.reactor((0, 6), 0.1, {"EX_glc__D_e": 20, "EX_ac_e": 0}, kinetics)
+    values = {"EX_glc__D_e.vmax": [8, 9, 10]}
+    data = DATA / "glucose_batch.csv"
+    for call in (
+        lambda **where: cobra_mp.dfba.sweep(reactor, values, **where),
+        lambda **where: cobra_mp.dfba.fit(
+            reactor, data, {"EX_glc__D_e.vmax": 8, "EX_glc__D_e.km": 1}, **where
+        ),
+    ):
+        on_cluster = call(executor=client.get_executor()).table
+        pd.testing.assert_frame_equal(on_cluster, call(processes=1).table, check_exact=True)
+
+
+@pytest.mark.filterwarnings("ignore::cobra_mp.CobraMPWarning")
+def test_gma_results_equal_the_serial_ones(client):
+    model = cobra_mp.gma.read_sbml(DATA / "fermentation.xml")
+    posed = {"max_changes": [1, 2], "concentration_range": (0.5, 2)}
+    on_cluster = model.gma.scan("product", **posed, executor=client.get_executor()).table
+    assert (on_cluster.status == "optimal").all()
+    serial = model.gma.scan("product", **posed).table
+    pd.testing.assert_frame_equal(on_cluster, serial, check_exact=True)
 
 
 def test_a_killed_worker_loses_nothing_and_a_failing_item_is_reported(client, tmp_path):

@@ -1,3 +1,5 @@
+import time
+
 import pytest
 
 import cobra_mp
@@ -19,3 +21,20 @@ def test_flux_variability(timed, report, name, rate):
     seconds, table = timed(lambda: me.flux_variability(rate, reactions, processes=1), rounds=1)
     report(f"FVA of 20 reactions, {name}: {seconds:.3g} s")
     assert (table.status == "optimal").all()
+
+
+def test_two_workers_beside_one(timed, report):
+    me = cobra_mp.me.read(reference_path("lp/me/me_syn3a.mu.json.gz"))
+    walls, tables = [], []
+
+    def run(processes):
+        start = time.perf_counter()
+        tables.append(me.flux_variability(0.6, me.reaction_ids[::6], processes=processes))
+        walls.append(time.perf_counter() - start)
+
+    timed(lambda: (run(1), run(2)), rounds=1)
+    report(
+        f"FVA of {len(tables[0])} reactions, syn3a, wall time: one worker {walls[0]:.3g} s, "
+        f"two {walls[1]:.3g} s, speed-up {walls[0] / walls[1]:.3g}"
+    )
+    assert tables[0].equals(tables[1])
