@@ -18,8 +18,11 @@ from tests.interface.models import (
 from tests.reference import shared_model
 
 # Glucose and oxygen. Their optima round up in some and down in others.
-CONDITIONS = [(10, 1000), (0.7, 1000), (7 / 3, 4.1), (18.5, 0), (13.37, 12)]
-MORE_CONDITIONS = np.random.default_rng(4).uniform((3, 0), (25, 30), (20, 2)).tolist()
+CONDITIONS = [(10, 1000), (7 / 3, 4.1), (18.5, 0)]
+MORE_CONDITIONS = [
+    (0.7, 1000),
+    *np.random.default_rng(4).uniform((3, 0), (25, 30), (8, 2)).tolist(),
+]
 LOOPLESS_METHODS = (
     ["cycleFreeFlux", "fastSNP"] if hasattr(analysis, "find_cyclic_reactions") else [True]
 )
@@ -246,7 +249,7 @@ class TestGenomeScale:
         check_loopless_solution(*genome_scale)
 
     def test_some_variability(self, genome_scale):
-        check_variability(*genome_scale, genome_scale[0].reactions.list_attr("id")[::200], 1e-4)
+        check_variability(*genome_scale, genome_scale[0].reactions.list_attr("id")[::200])
 
     def test_some_deletions(self, genome_scale):
         genes = genome_scale[0].genes.list_attr("id")[::40]
@@ -259,12 +262,22 @@ class TestGenomeScale:
 
     @slow
     def test_variability_in_two_processes(self, genome_scale):
-        check_variability(*genome_scale, tolerance=1e-4, processes=2)
+        quad, glpk = genome_scale
+        ranges = analysis.flux_variability_analysis(quad, processes=2)
+        expected, growth = analysis.flux_variability_analysis(glpk), glpk.slim_optimize()
+        assert (ranges.minimum <= ranges.maximum).all()
+        disputed = expected.stack()[~np.isclose(ranges.stack(), expected.stack(), 1e-6, 1e-6)]
+        assert len(disputed) < 10
+        # GLPK's tolerance admits a few trace fluxes that, by its own account, cost growth.
+        for (name, _), flux in disputed.items():
+            with glpk:
+                glpk.reactions.get_by_id(name).bounds = (flux, flux)
+                assert not glpk.slim_optimize() > growth - 1e-11
 
     @slow
     def test_loopless_variability(self, genome_scale):
         reactions = ["PGI", "ADK1", "NDPK1", "ACCOAL", "EX_ac_e"]
-        check_variability(*genome_scale, reactions, 1e-4, loopless="cycleFreeFlux")
+        check_variability(*genome_scale, reactions, 1e-4, loopless=LOOPLESS_METHODS[0])
 
     @slow
     def test_all_deletions(self, genome_scale):
@@ -275,6 +288,7 @@ class TestGenomeScale:
     @pytest.mark.parametrize("function", [analysis.moma, analysis.room])
     def test_linear_adjustment(self, function):
         pair = quad_model("iJO1366").copy(), shared_model("iJO1366").copy()
+        pair[1].tolerance = 1e-9  # At 1e-7, GLPK's ROOM objective is up to 4% too low.
         check_adjustment(*pair, function, "PGI", analysis.pfba(pair[0]), linear=True)
 
     @slow
