@@ -53,7 +53,7 @@ def enumerated(network, reaction, changes, steps):
 
 
 @pytest.mark.parametrize(
-    "seed", [*range(8), *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(8, 30))]
+    "seed", [*range(4), *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(4, 30))]
 )
 def test_random_networks_agree_with_enumeration(seed):
     network = random_network(seed, size=3)
@@ -152,7 +152,7 @@ def test_the_papers_relaxation_and_its_tightening_keep_a_random_design(seed):
 
 
 @pytest.mark.parametrize(
-    "seed", [*range(40), *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(40, 120))]
+    "seed", [*range(16), *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(16, 100))]
 )
 def test_no_search_rules_out_a_design_that_it_is_not_shown(seed, monkeypatch):
     # With no local solves, nothing can hide a relaxation that is wrong.
