@@ -170,14 +170,17 @@ def _program(
     That is the paper's LP without its rows z <= l.
     """
     position = {name: index for index, name in enumerate(ids)}
-    transposed = sparse.dok_array((len(reactions), len(ids)))
-    for row, reaction in enumerate(reactions):
+    starts, indices, values = [0], [], []
+    for reaction in reactions:
         for metabolite, coefficient in reaction.metabolites.items():
+            indices.append(position[metabolite.id])
             argument = f"The coefficient of {metabolite.id!r} in {reaction.id!r}"
-            transposed[row, position[metabolite.id]] = checks.number(coefficient, argument)
+            values.append(checks.number(coefficient, argument))
+        starts.append(len(indices))
+    transposed = sparse.csr_array((values, indices, starts), shape=(len(reactions), len(ids)))
     return LinearProgram(
         np.repeat([1.0, 0.0], len(ids)),
-        sparse.hstack([transposed.tocsc()] * 2),
+        sparse.hstack([transposed] * 2),
         column_bounds=(0.0, np.repeat([smallest, largest - smallest], len(ids))),
         sense="max",
         row_ids=[reaction.id for reaction in reactions],

@@ -19,6 +19,8 @@ from cobra_mp.quad._tolerances import (
     LARGEST_COST_BITS,
     LARGEST_ENTRY_BITS,
     LARGEST_ROW_COST_BITS,
+    MANY_VIOLATIONS,
+    MULTISCALE_BITS,
     ORDINARY_BITS,
     RETREAT_BITS,
 )
@@ -141,7 +143,10 @@ class DoubleSolver:
         )
         self._set_bounds(problem, vertex.basis, lower, upper, magnification)
         self._set_cost(problem, cost, magnification)
-        method = _DUAL_SIMPLEX if bool(beyond.size) == (failures % 2 == 0) else _PRIMAL_SIMPLEX
+        dual_first = bool(beyond.size) and (
+            beyond.size < MANY_VIOLATIONS or self._equations.spread < MULTISCALE_BITS
+        )
+        method = _DUAL_SIMPLEX if dual_first == (failures % 2 == 0) else _PRIMAL_SIMPLEX
         vertex.effort.count("zooms")
         return self._run(problem, vertex.basis, method, vertex.effort, most_pivots), magnification
 

@@ -13,7 +13,6 @@ from cobra_mp.quad._effort import Effort, StalledError
 from cobra_mp.quad._outcome import Stage
 from cobra_mp.quad._problem import Problem
 from cobra_mp.quad._rationals import as_float
-from cobra_mp.quad._refinement import Factors
 from cobra_mp.quad._simplex import Simplex
 from cobra_mp.quad._tolerances import GUARD_BITS, MOST_ROWS_MADE_EXACT, QUAD_BITS
 from cobra_mp.quad._vertex import Vertex
@@ -37,16 +36,17 @@ class Dqq:
         self.stages: list[Stage] = []
         self.basis: Basis | None = None
         """The last basis reached, also when the run is cut short."""
-        self.factors: Factors | None = None
+        self.vertex: Vertex | None = None
+        """Where the fast path ended. Its factors and solutions may serve the next run."""
         self.double_values: Floats | None = None
 
     def run(
-        self, double: DoubleSolver, basis: Basis | None, factors: Factors | None
+        self, double: DoubleSolver, basis: Basis | None, last: Vertex | None
     ) -> Certificate | None:
         """The proof of a status, or None if there is none to be had."""
         self.basis = basis
         try:
-            claim = self._fast_path(double, factors) or self._simplex(scaled=True, strength=1)
+            claim = self._fast_path(double, last) or self._simplex(scaled=True, strength=1)
             self._end_stage("Q2", claim.vertex if claim and claim.status == "optimal" else None)
             certificate = self._certified(claim)
             for strength in _STRENGTHS_OF_Q2:
@@ -56,8 +56,8 @@ class Dqq:
         finally:
             self._end_stage("")
 
-    def _fast_path(self, double: DoubleSolver, factors: Factors | None) -> Claim | None:
-        search = ZoomSearch(self._problem, double, self.basis, factors, self._depth, self._effort)
+    def _fast_path(self, double: DoubleSolver, last: Vertex | None) -> Claim | None:
+        search = ZoomSearch(self._problem, double, self.basis, last, self._depth, self._effort)
         try:
             guess = search.step_d()
             if guess.status == "optimal":
@@ -70,7 +70,7 @@ class Dqq:
                     claim = search.start_cold()
         finally:
             self.basis = search.basis
-        self.factors = claim.vertex.factors if claim else None
+        self.vertex = claim.vertex if claim else None
         return claim
 
     def _zoomed(self, search: ZoomSearch, guess: Guess) -> Claim | None:

@@ -7,10 +7,21 @@ import numpy as np
 import pandas as pd
 
 from cobra_mp._support.budget import Deadline
+from cobra_mp._support.files import PathLike
 from cobra_mp.lp._from_cobra import read_cobra
 from cobra_mp.quad._outcome import Outcome
 from cobra_mp.quad._solution import PreciseSolution
 from cobra_mp.quad._solve import require_optimal, solve_once
+
+
+class Solution(cobra.Solution):
+    """cobra's solution in floats, with the `PreciseSolution` that it was rounded from."""
+
+    precise: PreciseSolution
+
+    def save(self, path: PathLike) -> None:
+        """Write `precise` as JSON, which `cobra_mp.load` reopens as a `PreciseSolution`."""
+        self.precise.save(path)
 
 
 def solve(
@@ -21,7 +32,7 @@ def solve(
     time_limit: float | None = None,
     progress: bool | None = None,
     raise_error: bool = False,
-) -> cobra.Solution:
+) -> Solution:
     """Optimise the model to the given precision, and check the status against its data.
 
     Constraints and variables added through optlang are part of the problem. The model is not
@@ -69,7 +80,7 @@ def solve(
     for reaction, (forward, reverse) in read.halves.items():
         # A reaction's halves repeat its bounds, and so may carry the price of those.
         reduced_costs[reaction] += _price_on_halves(outcome, reaction, forward, reverse)
-    solution = cobra.Solution(
+    solution = Solution(
         outcome.objective_value,
         outcome.status,
         precise.fluxes,

@@ -8,6 +8,7 @@ import numpy as np
 from cobra_mp.lp._program import LinearProgram
 from cobra_mp.quad._answer import Answer
 
+# Part of the saved form, so they stay as they are even if `LinearProgram` gains others.
 _PROGRAM_FIELDS = (
     "cost",
     "matrix",

@@ -49,11 +49,15 @@ class DoubleFactors:
         self.basic = basic
         if basic.size != equations.rows:
             raise StalledError("the basis has the wrong size")
+        matrix = equations.scaled[:, basic]
+        # SuperLU's ordering copes with dense columns and not with dense rows. A few metabolites are
+        # in most reactions, so a metabolic basis fills in many times less when it is transposed.
+        of_rows, of_columns = np.bincount(matrix.indices), np.diff(matrix.indptr).astype(np.int64)
+        self._is_transposed = bool(of_rows @ of_rows > of_columns @ of_columns)
+        if self._is_transposed:
+            matrix = matrix.T.tocsc()
         try:
-            # The transpose fills in several times less: a few metabolites are in most reactions,
-            # and SuperLU's ordering copes with dense columns better than with dense rows.
-            flipped = equations.scaled[:, basic].T.tocsc()
-            self._lu: Any = splu(flipped, relax=1, panel_size=1) if basic.size else None
+            self._lu: Any = splu(matrix, relax=1, panel_size=1) if basic.size else None
         except RuntimeError:
             raise StalledError("the basis is singular in double precision") from None
 
@@ -62,7 +66,8 @@ class DoubleFactors:
         exponents = exponents + own_exponents
         unit = int(exponents.max())
         solution = self._lu.solve(
-            scaled_floats(fractions, exponents - unit, 0), "N" if transposed else "T"
+            scaled_floats(fractions, exponents - unit, 0),
+            "N" if transposed == self._is_transposed else "T",
         )
         largest = np.abs(solution).max()
         if not 0 < largest < np.inf:
@@ -91,7 +96,7 @@ class Refinement:
     ) -> None:
         self._matrix = equations.of_basis(factors.basic, transposed)
         self._matrix_denominator = equations.denominator
-        self._factors, self._transposed, self._effort = factors, transposed, effort
+        self._factors, self._transposed, self.effort = factors, transposed, effort
         of_basic, of_rows = equations.exponents[factors.basic], -equations.row_exponents
         self._side_exponents = of_basic if transposed else of_rows
         self.exponents = of_rows if transposed else of_basic
@@ -129,7 +134,7 @@ class Refinement:
             self.deepen(-bits - largest_exponent)
             if self.is_exact:
                 return
-            found = _recognised(self.numerators, self._shift, bits, self._effort)
+            found = _recognised(self.numerators, self._shift, bits, self.effort)
             if found is not None and np.array_equal(
                 self._matrix.times(found.numerators), self._right_side * found.denominator
             ):
@@ -140,7 +145,7 @@ class Refinement:
 
     def _step(self, correction: Correction, total: Integers) -> Integers:
         """Apply the correction to the residual, and give `total` with the correction added."""
-        self._effort.count("refinement_steps")
+        self.effort.count("refinement_steps")
         support = correction.support
         shifts = correction.exponent + self.exponents[support]
         finer = max(0, -int(shifts.min()))

@@ -19,7 +19,7 @@ from cobra_mp.quad._precision import bits_of
 from cobra_mp.quad._problem import Bounds, Problem
 from cobra_mp.quad._rationals import Rationals, decimal_value
 from cobra_mp.quad._recall import RecentOptima
-from cobra_mp.quad._refinement import Factors
+from cobra_mp.quad._vertex import Vertex
 
 _MESSAGES = {
     "optimal": "The solution is optimal: it was checked against the original data.",
@@ -38,7 +38,7 @@ class PreciseSolver:
         self.program = program
         self.basis: Basis | None = None
         self._prepared: tuple[LinearProgram, Problem, DoubleSolver] | None = None
-        self._factors: Factors | None = None
+        self._vertex: Vertex | None = None
         self._recent = RecentOptima()
 
     def update(self, program: LinearProgram, basis: Basis | None = None) -> None:
@@ -49,7 +49,7 @@ class PreciseSolver:
                 f"{sum(program.shape)} columns and rows."
             )
         if program.matrix is not self.program.matrix:
-            self._prepared, self._factors, self._recent = None, None, RecentOptima()
+            self._prepared, self._vertex, self._recent = None, None, RecentOptima()
         if basis is not None or program.shape != self.program.shape:
             self.basis = basis
             self._recent = RecentOptima()
@@ -64,13 +64,15 @@ class PreciseSolver:
         sign = 1 if self.program.sense == "min" else -1
         offset = sign * decimal_value(self.program.offset)
         dqq = Dqq(problem, offset, sign, self._bits, effort)
+        # A vertex that an interruption leaves half refined must not be used again.
+        last, self._vertex = self._vertex, None
         try:
             start = self._recent.nearest_basis(self.program) or self.basis
-            certificate = dqq.run(double, start and problem.bounds.fitted(start), self._factors)
+            certificate = dqq.run(double, start and problem.bounds.fitted(start), last)
             status = "numeric" if certificate is None else certificate.status
         except OutOfTimeError:
             certificate, status = None, "time_limit"
-        self.basis, self._factors = dqq.basis, dqq.factors
+        self.basis, self._vertex = dqq.basis, dqq.vertex if certificate else None
         outcome = Outcome(
             self.program,
             self._bits,

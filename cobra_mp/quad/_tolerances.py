@@ -55,9 +55,14 @@ RETREAT_BITS = 8
 # Scaled entries span about 20 bits in metabolic models, and about 30 in ME models. From here on,
 # true pivots can be smaller than any that HiGHS accepts.
 MULTISCALE_BITS = 26
+# In a multiscale problem, a few violations are mended by a few dual pivots, or else by pivots too
+# small for HiGHS, on which it flounders. The primal phase 1 magnifies those, so it takes over.
+FEW_VIOLATIONS, FEW_PIVOTS = 4, 6
+# Among this many violations one is likely to need such a pivot, so the primal method goes first.
+MANY_VIOLATIONS = 64
 # A zoom gains about seven digits, and data can span hundreds.
 MOST_ZOOMS = 40
-# Passes of geometric scaling. More change the exponents of real models by less than 1.
+# Passes of geometric scaling. Most of its gain comes in the first few.
 SCALING_PASSES = 10
 
 # --- The gmpy2 simplex ----------------------------------------------------------------------------

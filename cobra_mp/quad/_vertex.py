@@ -66,6 +66,10 @@ class Primal:
         smallest = _least(self.bounds.scaled_sizes(self._exponents))
         _settle(self._refinement, smallest, depth, self._look)
 
+    def charge_to(self, effort: Effort) -> None:
+        """Any further refinement belongs to this solve, and obeys its time limit."""
+        self._refinement.effort = effort
+
     def _look(self) -> int:
         refinement, bounds = self._refinement, self.bounds
         unit = refinement.denominator
@@ -183,6 +187,19 @@ class Vertex:
         """The same basis for other bounds or costs."""
         basis = problem.bounds.fitted(self.basis)
         return Vertex(problem, basis, self.factors, self.depth, self.effort)
+
+    def inherit(self, earlier: "Vertex") -> None:
+        """Take over the sides that a vertex with the same factors and depth has already solved."""
+        known = vars(earlier)
+        if "dual" in known and earlier.problem.cost is self.problem.cost:
+            self.dual = earlier.dual
+        is_same_point = (
+            earlier.problem.bounds is self.problem.bounds
+            and ((earlier.basis.status == self.basis.status) | self.problem.bounds.fixed).all()
+        )
+        if "primal" in known and is_same_point:
+            self.primal = earlier.primal
+            self.primal.charge_to(self.effort)
 
     @cached_property
     def primal(self) -> Primal:

@@ -11,15 +11,18 @@ from cobra_mp.quad._certificate import Claim, farkas_certificate
 from cobra_mp.quad._double import DoubleSolver, Guess
 from cobra_mp.quad._effort import Effort, StalledError
 from cobra_mp.quad._problem import Problem
-from cobra_mp.quad._refinement import DoubleFactors, Factors
-from cobra_mp.quad._tolerances import MOST_ZOOMS, MULTISCALE_BITS, QUAD_BITS
+from cobra_mp.quad._refinement import DoubleFactors
+from cobra_mp.quad._tolerances import (
+    FEW_PIVOTS,
+    FEW_VIOLATIONS,
+    MOST_ZOOMS,
+    MULTISCALE_BITS,
+    QUAD_BITS,
+)
 from cobra_mp.quad._vertex import Vertex
 
 # A failed zoom is tried again with the other simplex method, then both at less magnification.
 _MOST_FAILURES = 5
-# In a multiscale problem, a few violations are mended by a few dual pivots, or else by pivots too
-# small for HiGHS, on which it flounders. The primal phase 1 magnifies those, so it takes over.
-_FEW_VIOLATIONS, _FEW_PIVOTS = 4, 6
 _CONCLUSIVE = ("optimal", "infeasible")
 
 
@@ -31,12 +34,12 @@ class ZoomSearch:
         problem: Problem,
         double: DoubleSolver,
         basis: Basis | None,
-        factors: Factors | None,
+        last: Vertex | None,
         depth: int,
         effort: Effort,
     ) -> None:
         self._problem, self._double, self._depth, self._effort = problem, double, depth, effort
-        self.basis, self._factors = basis, factors
+        self.basis, self._last = basis, last
         self._magnification = double.magnification
         self._zooms = 0
         self._is_multiscale = problem.equations.spread >= MULTISCALE_BITS
@@ -45,7 +48,7 @@ class ZoomSearch:
 
     def step_d(self) -> Guess:
         problem, start, double = self._problem, self.basis, self._double
-        most_pivots = _FEW_PIVOTS if start is not None and self._is_multiscale else None
+        most_pivots = FEW_PIVOTS if start is not None and self._is_multiscale else None
         guess = double.start(problem, start, self._effort, most_pivots)
         self._magnification = double.magnification
         if start is None and guess.status == "infeasible" and double.presolves:
@@ -53,6 +56,9 @@ class ZoomSearch:
             lower, upper = problem.bounds.sides
             violations = (upper.signs < 0).astype(np.int8) - (lower.signs > 0)
             nearest = double.start(problem.phase_one(violations, violations), None, self._effort)
+            if nearest.status == "infeasible":
+                # That cannot be, so presolve is not to be trusted with these numbers.
+                return double.start(problem, problem.slack_basis(), self._effort)
             return Guess("infeasible", problem.after_phase_one(nearest.basis, violations))
         if start is not None and most_pivots and guess.status not in _CONCLUSIVE:
             with suppress(StalledError):
@@ -69,11 +75,15 @@ class ZoomSearch:
     def vertex(self, problem: Problem, basis: Basis) -> Vertex:
         if problem is self._problem:
             self.basis = basis
-        basic = basis.basic
-        if self._factors is None or not np.array_equal(self._factors.basic, basic):
+        last, basic = self._last, basis.basic
+        if last is not None and np.array_equal(last.factors.basic, basic):
+            self._last = Vertex(problem, basis, last.factors, self._depth, self._effort)
+            self._last.inherit(last)
+        else:
             self._effort.count("factorizations")
-            self._factors = DoubleFactors(problem.equations, basic)
-        return Vertex(problem, basis, self._factors, self._depth, self._effort)
+            factors = DoubleFactors(problem.equations, basic)
+            self._last = Vertex(problem, basis, factors, self._depth, self._effort)
+        return self._last
 
     def run(self, vertex: Vertex, guess: Guess) -> Claim:
         """Go on from the vertex at which HiGHS stopped with this guess."""
@@ -112,7 +122,7 @@ class ZoomSearch:
             may_be_infeasible = is_main and not self._is_feasible
             is_brief = self._is_multiscale and may_be_infeasible and _has_few_violations(vertex)
             guess, magnification = self._double.zoom(
-                vertex, previous, failures, _FEW_PIVOTS if is_brief else None
+                vertex, previous, failures, FEW_PIVOTS if is_brief else None
             )
             if is_brief and guess.status not in _CONCLUSIVE:
                 guess = Guess("infeasible", vertex.basis)
@@ -174,7 +184,7 @@ class ZoomSearch:
 
 
 def _has_few_violations(vertex: Vertex) -> bool:
-    return 0 < int(np.count_nonzero(vertex.primal.violations)) <= _FEW_VIOLATIONS
+    return 0 < int(np.count_nonzero(vertex.primal.violations)) <= FEW_VIOLATIONS
 
 
 def _unseen_pivot(vertex: Vertex) -> Guess | None:

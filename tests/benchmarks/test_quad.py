@@ -72,7 +72,9 @@ def test_beside_optimize(name, timed, report_ratio):
     """Both start cold: GLPK would keep its basis, so it gets a new copy each time."""
     model = shared_model(name)
     seconds, solution = timed(model.solve)
-    peer_seconds, theirs = min((cpu_seconds(model.copy().optimize) for _ in range(2)), key=lambda run: run[0])
+    peer_seconds, theirs = min(
+        (cpu_seconds(model.copy().optimize) for _ in range(2)), key=lambda run: run[0]
+    )
     assert solution.objective_value == pytest.approx(theirs.objective_value, rel=1e-6)
     report_ratio(f"model.solve() on {name}", seconds, "model.optimize() with GLPK", peer_seconds)
 
@@ -83,7 +85,9 @@ def community(lp, copies):
     alone = cobra_mp.solve(lp)
     fluxes = alone.fluxes.to_numpy()
     is_uptake = (np.diff(lp.matrix.indptr) == 1) & (fluxes < 0)
-    shared = np.flatnonzero(is_uptake)[np.abs(alone.reduced_costs.to_numpy(float))[is_uptake].argmax()]
+    shared = np.flatnonzero(is_uptake)[
+        np.abs(alone.reduced_costs.to_numpy(float))[is_uptake].argmax()
+    ]
     factors = np.random.default_rng(0).uniform(1.0, 1.3, (copies, len(lower))).round(2)
     limit = np.tile(np.arange(len(lower)) == shared, (1, copies))
     return cobra_mp.LinearProgram(

@@ -35,6 +35,12 @@ def test_a_solution_reopens_with_no_digit_changed(textbook, tmp_path, precision,
     assert contents(reopened) == contents(solution)
 
 
+def test_the_solution_of_a_model_saves_its_precise_one(textbook, tmp_path):
+    solution = textbook.solve()
+    solution.save(tmp_path / "solution.json")
+    assert cobra_mp.load(tmp_path / "solution.json").fluxes.equals(solution.fluxes)
+
+
 def test_the_first_format_still_opens():
     solution = cobra_mp.load(Path(__file__).with_name("saved_v1.json"))
     assert solution.objective_value == gmpy2.mpfr("0.075", 113)

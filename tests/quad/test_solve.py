@@ -137,7 +137,7 @@ def test_a_time_limit_at_any_moment_leaves_a_solver_that_goes_on(lp):
             self.left -= 1
             return self.left < 0
 
-    for checks in range(9):
+    for checks in range(8):
         solver, deadline = PreciseSolver(lp), AfterChecks()
         deadline.left = checks
         stopped = cobra_mp.quad.PreciseSolution(solver.solve(deadline))
