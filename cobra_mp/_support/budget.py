@@ -58,6 +58,7 @@ class Progress:
         self._total = total
         self._start = time.monotonic()
         self._next_draw = self._start + (0.0 if enabled else _SECONDS_BEFORE_SHOWING)
+        self._latest: tuple[float | None, str] = (None, "")
         self._display: rich_progress.Progress | None = None
 
     def __enter__(self) -> "Progress":
@@ -72,11 +73,13 @@ class Progress:
         traceback: TracebackType | None,
     ) -> None:
         if self._display is not None:
+            self._next_draw = 0.0
+            self.update(*self._latest)
             self._display.stop()
 
     def update(self, completed: float | None = None, detail: str = "") -> None:
         """Show how far the work is. Cheap enough to call in a loop."""
-        now = time.monotonic()
+        now, self._latest = time.monotonic(), (completed, detail)
         if self._enabled is False or now < self._next_draw:
             return
         self._next_draw = now + 0.1
