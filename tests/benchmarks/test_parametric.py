@@ -1,5 +1,5 @@
+import sys
 import time
-import tracemalloc
 
 import numpy as np
 import pytest
@@ -22,9 +22,7 @@ PRICES = {"EX_ac_e": (0, 0.05), "EX_etoh_e": (0, 0.05)}
 def test_phase_plane_beside_the_production_envelope(timed, report_ratio, name):
     model = shared_model(name)
     seconds, found = timed(lambda: model.mp.partition(uptake=GLUCOSE_AND_OXYGEN), rounds=5)
-    grid, _ = cpu_seconds(
-        lambda: production_envelope(model, list(GLUCOSE_AND_OXYGEN), points=20), 2
-    )
+    grid, _ = cpu_seconds(lambda: production_envelope(model, list(GLUCOSE_AND_OXYGEN), points=20))
     report_ratio(f"partition, {name}", seconds, "production_envelope with 20 points", grid)
     assert found.status == "optimal"
 
@@ -54,14 +52,14 @@ def test_evaluation_beside_slim_optimize(timed, report_ratio, request, costs):
 
 def measure(timed, report, case, model, **arguments):
     seconds, found = timed(lambda: model.mp.partition(**arguments), rounds=1)
-    tracemalloc.start()
-    model.mp.partition(**arguments)
-    peak = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
+    resource = pytest.importorskip("resource")
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (
+        1 if sys.platform == "darwin" else 1024
+    )
     report(
         f"partition, {case}: {seconds:.3g} s, {len(found.phases)} phases, {len(found.regions)} "
         f"regions, {1000 * seconds / len(found.regions):.3g} ms each, "
-        f"{peak / 1e6:.0f} MB allocated at most"
+        f"{peak / 1e6:.0f} MB at most in this process so far"
     )
     assert found.status == "optimal"
     assert peak < 2e9
@@ -80,6 +78,7 @@ def test_least_norm(timed, report):
     )
 
 
+@pytest.mark.slow
 def test_recon3d(timed, report):
     """As published, every exchange is open and no single uptake limits growth."""
     with shared_model("Recon3D") as model:

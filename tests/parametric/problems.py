@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.optimize import linprog, nnls
+from scipy.optimize import linprog
 
 from cobra_mp import LinearProgram, Parameter
 
@@ -106,4 +106,6 @@ def random_problem(seed, kind, parameters, size=6):
 def stationarity_error(gradient, sides, limits, solution):
     """How far a convex function's gradient is from proving that a feasible point minimises it."""
     active = sides[sides @ solution >= limits - 1e-9]
-    return nnls(active.T, -gradient)[1] if len(active) else np.linalg.norm(gradient)
+    identity = np.eye(gradient.size)
+    misses = np.r_[np.zeros(len(active)), np.ones(2 * gradient.size)]
+    return linprog(misses, A_eq=np.hstack([active.T, identity, -identity]), b_eq=-gradient).fun
