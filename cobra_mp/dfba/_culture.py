@@ -4,12 +4,13 @@ from collections.abc import Mapping
 from typing import Any
 
 from cobra_mp._support import checks
+from cobra_mp.dfba._atlas import Atlas
 from cobra_mp.dfba._callbacks import State
 from cobra_mp.dfba._equations import System
 from cobra_mp.dfba._events import named_events
 from cobra_mp.dfba._exchanges import linked_exchanges, molar_mass
 from cobra_mp.dfba._kinetics import MichaelisMenten
-from cobra_mp.dfba._metabolism import Physiology, settled_reactions
+from cobra_mp.dfba._metabolism import settled_reactions
 from cobra_mp.dfba._network import Objective
 from cobra_mp.dfba._operations import amounts
 from cobra_mp.dfba._strain import Strain
@@ -122,18 +123,22 @@ class Culture:
     ) -> System:
         """`extreme` is a key of the medium and a direction, for a production envelope."""
         times = [time for bounds in self._bounds.values() for time in bounds.times]
+        pool: dict[object, Atlas] = {}
         return System(
             self._rhs,
             self._span,
             self.vessel.initial,
-            {name: self._physiology(name, extreme) for name in self.strains},
+            {
+                name: bounds.physiology(self._objectives(name, extreme), pool)
+                for name, bounds in self._bounds.items()
+            },
             [*breakpoints, *self.vessel.times, *times],
             named_events(events),
             self.vessel.jump,
             self.is_absent,
         )
 
-    def _physiology(self, name: str, extreme: tuple[str, str] | None) -> Physiology:
+    def _objectives(self, name: str, extreme: tuple[str, str] | None) -> list[Objective]:
         strain, links = self.strains[name], self.links[name]
         levels = list(strain._objectives)
 
@@ -152,4 +157,4 @@ class Culture:
         for level in [((strain._growth, -1.0),), *tracked]:
             if level[0][0] not in settled_reactions(levels):
                 levels.append(level)
-        return self._bounds[name].physiology(levels)
+        return levels

@@ -57,7 +57,7 @@ class Metabolism:
         return Exchange(reaction, -float(coefficients[balances[0]]), formula)
 
     @cached_property
-    def fingerprint(self) -> bytes:
+    def _fingerprint(self) -> bytes:
         """The same for two models only if their LPs are."""
         program, digest = self.model.program, hashlib.sha256()
         matrix = program.matrix
@@ -66,17 +66,18 @@ class Metabolism:
         digest.update(repr((program.column_ids, program.row_ids)).encode())
         return digest.digest()
 
-    def share_atlases(self, other: "Metabolism") -> None:
-        """The other must have the same fingerprint."""
-        self._atlases = other._atlases
-
     def atlas(
-        self, objectives: Sequence[Objective], moving: Sequence[Side], fixed: Mapping[Side, float]
+        self,
+        objectives: Sequence[Objective],
+        moving: Sequence[Side],
+        fixed: Mapping[Side, float],
+        pool: dict[object, Atlas] | None = None,
     ) -> Atlas:
-        key = (tuple(objectives), tuple(moving), tuple(sorted(fixed.items())))
-        atlas = self._atlases.pop(key, None) or Atlas(
-            Network(self.model, objectives, moving, fixed)
-        )
+        """Members of a community pass one `pool`, so that those with the same LP share an atlas."""
+        key = (self._fingerprint, tuple(objectives), tuple(moving), tuple(sorted(fixed.items())))
+        pool = {} if pool is None else pool
+        known = self._atlases.pop(key, None) or pool.get(key)
+        atlas = pool[key] = known or Atlas(Network(self.model, objectives, moving, fixed))
         self._atlases[key] = atlas
         for oldest in list(self._atlases)[:-_ATLASES_KEPT]:
             self._atlases.pop(oldest, None)

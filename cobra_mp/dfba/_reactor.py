@@ -258,12 +258,9 @@ def _checked_members(members: Any) -> Strain | dict[str, Strain]:
     named = by_id(members, "members")
     if not named:
         raise InputError("members is empty. Give a Strain for each organism, by name.")
-    first_of_kind: dict[bytes, Strain] = {}
     for name, strain in named.items():
         if not isinstance(strain, Strain):
             raise InputTypeError(
                 f"members[{name!r}] must be a Strain, not {type(strain).__name__}."
             )
-        first = first_of_kind.setdefault(strain._metabolism.fingerprint, strain)
-        strain._metabolism.share_atlases(first._metabolism)
     return named

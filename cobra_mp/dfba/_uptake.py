@@ -5,6 +5,7 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 from cobra_mp._support import checks
+from cobra_mp.dfba._atlas import Atlas
 from cobra_mp.dfba._callbacks import CallbackError, State, bound_pair, capped
 from cobra_mp.dfba._kinetics import MichaelisMenten
 from cobra_mp.dfba._log import clock
@@ -174,11 +175,11 @@ class StrainBounds:
             point += part(time, state)
         return point
 
-    def physiology(self, objectives: Sequence[Objective]) -> Physiology:
+    def physiology(self, objectives: Sequence[Objective], pool: dict[object, Atlas]) -> Physiology:
         metabolism = self._strain._metabolism
         return Physiology(
             metabolism,
-            metabolism.atlas(objectives, self._moving, self._fixed),
+            metabolism.atlas(objectives, self._moving, self._fixed, pool),
             self,
             settled_reactions(objectives),
             self._strain._dormancy,

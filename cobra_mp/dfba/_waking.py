@@ -13,6 +13,8 @@ from cobra_mp.lp._types import Floats
 
 # This many passages in a row, each within the given time of the last, are the integrator's noise.
 _FLUTTER = 10
+# Far outside any layer, and still a number that an integrator's trial step can use.
+_LARGEST_RATIO = 1e7
 
 
 @dataclass(frozen=True)
@@ -23,7 +25,10 @@ class Activity:
     denominators: Floats
 
     def ratios(self, point: Floats) -> Floats:
-        return self.numerators @ point / np.maximum(self.denominators @ point, 1e-300)
+        # Where the demand has turned into a supply, the layer has no width.
+        numerators = self.numerators @ point
+        least = np.abs(numerators) / _LARGEST_RATIO + 1e-300
+        return numerators / np.maximum(self.denominators @ point, least)
 
     def share(self, point: Floats) -> float:
         return min(max(float(self.ratios(point).min()), 0.0), 1.0)
@@ -78,12 +83,18 @@ class Layer:
         self._side = side
         if self.activity is None:
             return side, self._margins
-        margins, least = self.activity.margins, [self.activity.ratios(point).argmin()]
-        if side < 0:
-            return side, -margins(WAKING_OVERSHOOT)[least]
+        activity = self.activity
+        margins, least = activity.margins, [activity.ratios(point).argmin()]
         if side > 0:
             return side, margins(1 - WAKING_OVERSHOOT)
-        return side, np.vstack([margins(-WAKING_OVERSHOOT), -margins(1 + WAKING_OVERSHOOT)[least]])
+        # An overshoot in proportion to the width would point the wrong way where that is negative.
+        floors = np.zeros_like(self._margins)
+        floors[:, 0] = self._floors / 2
+        if side < 0:
+            return side, (floors - activity.numerators)[least]
+        has_width = (activity.denominators @ point > 0)[:, None]
+        below = np.where(has_width, margins(-WAKING_OVERSHOOT), activity.numerators + floors)
+        return side, np.vstack([below, -margins(1 + WAKING_OVERSHOOT)[least]])
 
     def _side_of(self, point: Floats) -> int:
         ratio = np.inf if self.activity is None else self.activity.ratios(point).min()

@@ -69,6 +69,31 @@ def test_workers_give_the_serial_results_and_report_a_failing_run(where):
     assert "vmax must not be negative" in result.table.loc[1, "message"]
 
 
+@pytest.mark.slow
+def test_a_sweep_and_a_fit_on_a_dask_cluster():
+    distributed = pytest.importorskip("distributed")
+    values, data = {"km": [1, 2, 3]}, monod().simulate()(TIMES)
+    local = {"host": "127.0.0.1", "dashboard_address": None}
+    with (
+        distributed.LocalCluster(n_workers=2, threads_per_worker=1, **local) as cluster,
+        distributed.Client(cluster, set_as_default=False) as client,
+    ):
+        runs = sweep(batch(), values, executor=client.get_executor())
+        estimate = fit(monod(), data, {"vmax": 9, "km": 4}, executor=client.get_executor())
+    assert_same_runs(runs, sweep(batch(), values, processes=1))
+    assert estimate.table.equals(fit(monod(), data, {"vmax": 9, "km": 4}).table)
+    assert estimate.estimates.tolist() == pytest.approx([10, 5], rel=1e-5)
+
+
+def test_a_sweep_of_a_large_community_solves_each_member_cold_only_once():
+    law = {"EX_s": MichaelisMenten(10, 5)}
+    members = {
+        f"m{n}": Strain(monod_model(), 0.01, law, bounds={"growth": (0, 1 + n)}) for n in range(6)
+    }
+    result = sweep(Reactor(members, (0, 1), {"EX_s": 20}), {"m0.km": [4, 4.2, 4.4]}, processes=1)
+    assert result.counters["lp_solves"] == 6
+
+
 def test_a_sweep_returns_what_it_has_at_the_time_limit_or_on_ctrl_c():
     assert sweep(batch(), {"km": [1, 2]}, time_limit=0, processes=1).status == "time_limit"
 
@@ -136,7 +161,7 @@ def test_a_fit_says_what_the_data_do_not_determine():
 
 
 def test_a_fit_keeps_to_its_bounds_and_is_the_same_on_workers():
-    arguments = monod(), monod().simulate()(TIMES), {"vmax": 6, "km": 1}
+    arguments = monod(rtol=1e-7), monod().simulate()(TIMES), {"vmax": 6, "km": 1}
     serial = fit(*arguments, bounds={"vmax": (1, 8)})
     assert serial.estimates["vmax"] == pytest.approx(8, rel=1e-4) and "bound" in serial.message
     assert fit(*arguments, bounds={"vmax": (1, 8)}, processes=2).table.equals(serial.table)
