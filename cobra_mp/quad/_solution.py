@@ -18,7 +18,7 @@ from cobra_mp.quad._answer import Answer, Numbers
 from cobra_mp.quad._conflict import conflict_table, describe
 from cobra_mp.quad._outcome import Outcome, Stage
 from cobra_mp.quad._precision import bits_of
-from cobra_mp.quad._rationals import Rationals, rounded
+from cobra_mp.quad._rationals import Rationals, as_float, rounded
 from cobra_mp.quad._record import answer_from_record, answer_to_record
 from cobra_mp.quad._verification import Verification, verify
 
@@ -91,12 +91,12 @@ class PreciseSolution(Saveable):
     @property
     def fluxes(self) -> pd.Series:
         """`primal` in floats. For a model, only its reactions."""
-        values = self._outcome.values
-        if values is not None and self.status == "optimal":
-            floats = values.floats()
+        if self.status != "optimal":
+            floats = np.full(self.program.shape[1], math.nan)
+        elif self._outcome.values is not None:
+            floats = self._outcome.values.floats()
         else:
-            with gmpy2.context():
-                floats = self._if_optimal(self._answer.values).astype(float)
+            floats = np.array([as_float(gmpy2.mpq(value)) for value in self.primal], dtype=float)
         return self._columns(floats, "fluxes").iloc[: self._reactions]
 
     @property
@@ -139,8 +139,7 @@ class PreciseSolution(Saveable):
         """The steps D, Q1 and Q2: their work, and the figures of the basis at which each ended."""
         stages = list(self._outcome.stages)
         if self.status == "optimal" and stages:
-            with gmpy2.context():
-                objective = float(gmpy2.mpfr(self.objective_value))
+            objective = as_float(gmpy2.mpq(self.objective_value))
             figures = objective, self.primal_infeasibility, self.dual_infeasibility
             stages[-1] = Stage(*stages[-1][:3], *figures)
         return pd.DataFrame(stages, columns=Stage._fields)
