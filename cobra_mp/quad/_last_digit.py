@@ -65,7 +65,7 @@ def _behind_ray(program: LinearProgram, ray: Floats) -> list[str]:
     largest_cost = np.abs(program.cost).max()
     multipliers = np.repeat([0.0, largest_cost], program.shape[::-1])
     return _explaining(
-        program.replace(row_bounds=(0, 0)), multipliers, ray, abs(program.cost @ ray)
+        program.replace(row_bounds=(0, 0)), multipliers, ray, abs(float(program.cost @ ray))
     )
 
 

@@ -30,6 +30,7 @@ class Simplex:
         self._status = bytearray(data.problem.bounds.fitted(basis).status.tobytes())
         self._fixed = data.problem.bounds.fixed.tolist()
         self._cost = data.cost
+        self._values: list[Any] = []
         self._reduced: Vector = {}
         self._pivots = 0
 
