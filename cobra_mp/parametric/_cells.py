@@ -68,6 +68,8 @@ class Cell:
     objective: Estimate
     """The symmetric matrix Q for which the objective is ``[1, p] @ Q @ [1, p]``."""
     work: Counter[str]
+    solved: tuple[Estimate, Estimate] | None
+    """The LP's values and reduced costs, which spare each crossing two solves."""
 
 
 class CellFinder:
@@ -80,13 +82,12 @@ class CellFinder:
         self.deadline = deadline
         self._roughest = outline.planes.tolerances.max(initial=0.0)
 
-    def tableaus(self, bases: tuple[Basis, ...]) -> list[Tableau]:
-        systems = (self.form.equations, self.form.conditions)
-        return [
-            Tableau(system, basis)
-            for system, basis in zip(systems, bases, strict=False)
-            if system is not None
-        ]
+    def tableaus(self, cell: Cell) -> list[Tableau]:
+        linear = Tableau(self.form.equations, cell.bases[0])
+        linear.solved = cell.solved
+        if self.form.conditions is None:
+            return [linear]
+        return [linear, Tableau(self.form.conditions, cell.bases[1])]
 
     def find(
         self, start: list[Tableau], probe: Probe, known: Container[bytes], sharp: bool = False
@@ -105,6 +106,8 @@ class CellFinder:
     ) -> Cell | Barrier | bytes:
         tableaus, tally = [tableau.copy() for tableau in start], Counter[str]()
         tableaus[0].rough = rough
+        if not rough:
+            tableaus[0].solved = None
         if not sharp:
             with suppress(BlurredError):
                 blur = BLURRED + COVER_FACTOR * self.chart.blur
@@ -158,6 +161,7 @@ class CellFinder:
             self._prices(priced, active),
             self._objective(columns),
             tally,
+            (linear.values, linear.with_ties),
         )
 
     def _solve_quadratic(

@@ -68,7 +68,7 @@ def minimise(
             status[held_back], tableau.status[size + held_back] = BASIC, AT_LOWER
             tableau.refactor()
         elif most_negative(room.value) is None:
-            return Optimum(values, margins, multipliers)
+            return Optimum(values, multipliers, multipliers)
         else:
             _regain_feasibility(tableau, limits, room, prices, budget)
     raise UndecidedError("The quadratic program did not settle.")

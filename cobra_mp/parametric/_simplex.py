@@ -53,11 +53,12 @@ class Costs:
 
 @dataclass(frozen=True)
 class Optimum:
-    """An optimal basis's values, margins and primary reduced costs, as affine functions."""
+    """An optimal basis's values and primary reduced costs, as affine functions."""
 
     values: Estimate
-    margins: Estimate
     reduced: Estimate
+    with_ties: Estimate
+    """The same reduced costs, followed by those of the tie-breaks."""
 
 
 @dataclass(frozen=True)
@@ -78,9 +79,12 @@ def optimise(
     terms = len(costs.primary)
     costs_move = bool(costs.primary[1:].any())
     for number in range(MOST_RUNS):
-        values = tableau.complete(limits.bounds.nonbasic_map(tableau.basis))
+        values, reduced = tableau.solved or (
+            tableau.complete(limits.bounds.nonbasic_map(tableau.basis)),
+            tableau.reduced_costs(costs.rows, costs.errors, tableau.sharp and costs_move),
+        )
+        tableau.solved = None
         margins = limits.margins(values)
-        reduced = tableau.reduced_costs(costs.rows, costs.errors, tableau.sharp and costs_move)
         primary = reduced.part(slice(terms))
         room = probe.levels(margins)
         prices = Estimate.stacked(probe.levels(primary), reduced.part(slice(terms, None)))
@@ -89,7 +93,7 @@ def optimise(
         feasible = run.violated() is None
         if run.improving() is None:
             if feasible:
-                return Optimum(values, margins, primary)
+                return Optimum(values, primary, reduced)
         elif (room.value[0] >= 0).all():
             # Costs first, at the point itself. Beyond it, feasibility may fail too.
             run.room = room if feasible else room.part(slice(1))

@@ -38,6 +38,7 @@ from cobra_mp.parametric._tolerances import (
 
 # By then the updates cost as much in each solve as the factors do.
 _UPDATES_BEFORE_REFACTORING = 40
+_MOST_SINGLE_PRODUCTS = 3
 
 
 class RoughPivotError(Exception):
@@ -51,6 +52,8 @@ class Tableau:
         self.equations = equations
         self.status = basis.status.copy()
         self.tally: Counter[str] = Counter()
+        self.solved: tuple[Estimate, Estimate] | None = None
+        """The values and reduced costs of this basis, if an earlier solve has left them."""
         self.rough = False
         """Whether the first pivots of a solve may be chosen from single, unchecked solves."""
         self.sharp = False
@@ -238,6 +241,8 @@ class Tableau:
 
 def _times(matrix: sparse.csr_array, vectors: Floats) -> Floats:
     """The product with each row of `vectors`. For a few, one at a time is scipy's quickest way."""
+    if len(vectors) > _MOST_SINGLE_PRODUCTS:
+        return np.ascontiguousarray((matrix @ vectors.T).T)
     return np.array([matrix @ vector for vector in vectors])
 
 

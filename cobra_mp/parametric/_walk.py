@@ -18,6 +18,8 @@ from cobra_mp.parametric._tableau import Tableau
 # Points tried on one piece of a facet. The later ones are refined exactly.
 _ATTEMPTS = 6
 _FIRST_SHARP_ATTEMPT = 2
+# Dense solves take far more memory than a cell's sparse maps, so a long walk does without them.
+_CELLS_THAT_KEEP_THEIR_SOLVES = 200
 
 Crossings = dict[tuple[bytes, int, int, bytes], Cell | Barrier | bytes | None]
 
@@ -69,7 +71,7 @@ class Walk:
             probe = Probe(finder.chart, point, -facet.plane[1:], facet.radius * (1 + attempt % 2))
             try:
                 if self._start[0] != cell.key:
-                    self._start = cell.key, finder.tableaus(cell.bases)
+                    self._start = cell.key, finder.tableaus(cell)
                 sharp = attempt >= _FIRST_SHARP_ATTEMPT
                 found = finder.find(self._start[1], probe, self.atlas.numbers, sharp)
             except (UndecidedError, SingularBasisError):
@@ -91,7 +93,8 @@ class Walk:
         if isinstance(found, Cell) and key not in self.atlas.numbers:
             if len(self.atlas.cells) == self.most_cells:
                 raise RegionLimitError
-            self.atlas.add(found)
+            is_early = len(self.atlas.cells) < _CELLS_THAT_KEEP_THEIR_SOLVES
+            self.atlas.add(found if is_early else replace(found, solved=None))
         return key != facet.cell.key and facet.subtract(self.atlas.cells[self.atlas.numbers[key]])
 
     def _close_along(self, facet: Facet, walls: Planes) -> bool:
