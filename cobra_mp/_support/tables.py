@@ -21,6 +21,8 @@ _NUMBER = re.compile(r"[+-]?(\d+(\.\d*)?|\.\d+)(e[+-]?\d+)?|[+-]?inf(inity)?", r
 _MARKED_NUMBER = re.compile(r"[+-]?\d*([.,])\d+(e[+-]?\d+)?", re.I | re.A)
 # 1,234 and 1.234 are a thousand and more in one country, and little over one in the next.
 _MAYBE_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}", re.A)
+# Such as #DIV/0!, #NAME? and #N/A, in any language, and the ### of a column that is too narrow.
+_SPREADSHEET_ERROR = re.compile(r"#\S+[!?]|#N/?[ABDV]|#+")
 
 
 def loose_name(name: str) -> str:
@@ -128,7 +130,7 @@ def read_table(
             continue
         if isinstance(cells, csv.Error):
             raise FileFormatError(f"{source}, line {line}: {cells}. Check its quotes.")
-        if cells[0].startswith("#") or cells == header:
+        if _is_comment(cells) or cells == header:
             continue
         # pandas and R write row numbers in a first column that has no name.
         stray = [c for i, c in enumerate(cells) if i and c and (i >= len(header) or not header[i])]
@@ -141,6 +143,11 @@ def read_table(
         places.append(f"line {line}")
     names = tuple(header[index] for index in named)
     return Table(str(source), names, tuple(rows), tuple(places), delimiter, decimal, key)
+
+
+def _is_comment(cells: list[str]) -> bool:
+    is_data = _SPREADSHEET_ERROR.fullmatch(cells[0]) and any(cells[1:])
+    return cells[0].startswith("#") and not is_data
 
 
 def _records(text: str, delimiter: str) -> Iterator[tuple[int, list[str] | csv.Error]]:

@@ -81,6 +81,12 @@ def test_nothing_is_misread_silently(read, text, message):
         table.numbers(table.require("dry_weight"))
 
 
+@pytest.mark.parametrize("cell", ["#DIV/0!", "#NAME?", "#WERT!", "####"])
+def test_a_spreadsheets_error_is_not_taken_for_a_comment(read, cell):
+    with pytest.raises(FileFormatError, match=r"line 3.*is not a number"):
+        read(f"time,dry_weight\n0,1\n{cell},2\n").numbers(0)
+
+
 def test_an_id_like_a_formula_is_guarded_and_comes_back(read):
     assert csv_cell("=1+1") == "'=1+1"
     assert read(f"time,dry_weight\n{csv_cell('=1+1')},2\n").texts(0) == ["=1+1"]
