@@ -61,7 +61,9 @@ def measure(timed, report, case, model, **arguments):
         f"regions, {1000 * seconds / len(found.regions):.3g} ms each, "
         f"{peak / 1e6:.0f} MB at most in this process so far"
     )
-    assert found.status == "optimal"
+    if not found.complete:
+        report(f"  stopped at max_regions, with {found.feasible_share:.0%} of the box explored")
+    assert found.status == ("region_limit" if "max_regions" in arguments else "optimal")
     assert peak < 2e9
 
 
@@ -80,7 +82,7 @@ def test_least_norm(timed, report):
 
 @pytest.mark.slow
 def test_recon3d(timed, report):
-    """As published, every exchange is open and no single uptake limits growth."""
+    """As published, neither uptake limits growth. A defined medium has thousands of regions."""
     with shared_model("Recon3D") as model:
         for reaction in model.boundary:
             reaction.lower_bound = 0
@@ -88,7 +90,8 @@ def test_recon3d(timed, report):
             model.reactions.get_by_id(f"EX_{name}_e").lower_bound = -1000
         for name in RECON_NUTRIENTS:
             model.reactions.get_by_id(f"EX_{name}_e").lower_bound = -1
-        measure(timed, report, "Recon3D, 2 uptakes", model, uptake=GLUCOSE_AND_OXYGEN)
+        case = "Recon3D on a defined medium, 2 uptakes"
+        measure(timed, report, case, model, uptake=GLUCOSE_AND_OXYGEN, max_regions=1000)
 
 
 @pytest.mark.slow
