@@ -32,9 +32,9 @@ print(json.dumps([solution.status, bool(solution.verify()), seconds, megabytes])
 """
 
 
-def _last_line_of(*command):
-    output = subprocess.run(command, capture_output=True, text=True, check=True).stdout
-    return json.loads(output.splitlines()[-1])
+def _last_line_of(*command, folder=None):
+    done = subprocess.run(command, cwd=folder, capture_output=True, text=True, check=True)
+    return json.loads(done.stdout.splitlines()[-1])
 
 
 def _file_of(name):
@@ -49,14 +49,15 @@ def _in_a_new_process(path):
 
 
 @pytest.mark.parametrize("name", ["pilot4", "me_syn3a_mu0.62", "me_bsub_mu0.1768"])
-def test_beside_quad_minos(name, timed, report_ratio):
+def test_beside_quad_minos(name, timed, report_ratio, tmp_path):
     python = os.environ.get("COBRA_MP_MINOS_PYTHON")
     if not python:
         pytest.skip("the peer is not installed: COBRA_MP_MINOS_PYTHON names no Python with coralME")
     lp = reference_program(name)
     seconds, solution = timed(lambda: cobra_mp.solve(lp))
     assert_reference(solution, name)
-    peer = _last_line_of(python, baseline_path("quad_minos"), _file_of(name))
+    # MINOS leaves a log in the folder where it runs.
+    peer = _last_line_of(python, baseline_path("quad_minos"), _file_of(name), folder=tmp_path)
     assert peer["objective"] == pytest.approx(float(solution.objective_value), rel=1e-9)
     report_ratio(f"solve {name}", seconds, "Quad MINOS", peer["cpu_s"])
 
