@@ -99,6 +99,12 @@ def check_adjustment(quad, glpk, function, knockout, reference=None, **options):
     values = []
     for model in (quad, glpk):
         wild_type = reference or analysis.pfba(model)
+        if model is glpk and reference is None:
+            # A flux 1e-12 off its bound gives ROOM a coefficient on which GLPK misses the optimum.
+            for reaction in model.reactions:
+                for bound in reaction.bounds:
+                    if abs(wild_type[reaction.id] - bound) < 1e-9:
+                        wild_type.fluxes[reaction.id] = bound
         with model:
             model.reactions.get_by_id(knockout).knock_out()
             solution = function(model, wild_type, **options)
