@@ -1,4 +1,5 @@
 import os
+import signal
 
 import cobra
 import pytest
@@ -8,6 +9,8 @@ import cobra_mp  # noqa: F401
 from tests.reference import shared_model
 
 os.environ.setdefault("MPLBACKEND", "Agg")
+# A shell starts background jobs with Ctrl-C ignored, and some tests press it.
+signal.signal(signal.SIGINT, signal.default_int_handler)
 cobra.Configuration().solver = "glpk"
 cobra.Configuration().processes = 1
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)

@@ -52,6 +52,11 @@ if hasattr(os, "register_at_fork"):
     os.register_at_fork(before=_stop_worker_threads)
 
 
+def _hears_interrupts() -> bool:
+    in_main_thread = threading.current_thread() is threading.main_thread()
+    return in_main_thread and callable(signal.getsignal(signal.SIGINT))
+
+
 @dataclass(frozen=True)
 class DoubleSolution:
     """Values and reduced costs of all variables: the columns, then the rows (their duals)."""
@@ -202,7 +207,7 @@ class HighsSolver:
             time_limit=self._highs.getRunTime() + time_limit,
             simplex_iteration_limit=iteration_limit,
         )
-        if interruptible and threading.current_thread() is threading.main_thread():
+        if interruptible and _hears_interrupts():
             with self._stopping_on_interrupt():
                 self._run()
         else:
