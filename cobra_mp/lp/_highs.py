@@ -308,11 +308,6 @@ class HighsSolver:
         _, found, ray = self._highs.getDualRay()
         return ray if found else None
 
-    def primal_ray(self) -> Floats | None:
-        """A direction of the columns that shows unboundedness, if HiGHS has one."""
-        _, found, ray = self._highs.getPrimalRay()
-        return ray if found else None
-
     def _edit(self, method: str, *arguments: Any) -> None:
         self._solution = None
         if getattr(self._highs, method)(*arguments) == highspy.HighsStatus.kError:

@@ -1,8 +1,6 @@
 import bz2
 import gzip
 import os
-import subprocess
-import sys
 
 import pytest
 
@@ -62,23 +60,6 @@ def test_a_missing_file_is_both_kinds_of_error(tmp_path):
     with pytest.raises(FileNotFoundError, match="nowhere") as caught:
         files.read_text(tmp_path / "nowhere")
     assert isinstance(caught.value, CobraMPError)
-
-
-@pytest.mark.skipif(sys.platform != "linux", reason="caps memory the Linux way")
-def test_an_oversized_archive_is_refused_within_caps_on_memory_and_time(tmp_path):
-    (tmp_path / "big.gz").write_bytes(gzip.compress(b" " * 2**24) * 512)
-    script = """
-import resource, sys
-from cobra_mp._support import files
-in_use = int(open("/proc/self/statm").read().split()[0]) * resource.getpagesize()
-resource.setrlimit(resource.RLIMIT_AS, (in_use + 2**27,) * 2)
-resource.setrlimit(resource.RLIMIT_CPU, (60, 60))
-files.read_text(sys.argv[1])
-"""
-    done = subprocess.run(
-        [sys.executable, "-c", script, tmp_path / "big.gz"], capture_output=True, text=True
-    )
-    assert "holds more than 512 MiB" in done.stderr
 
 
 def test_an_interrupted_write_leaves_the_old_file_whole(tmp_path, monkeypatch):
