@@ -282,7 +282,10 @@ class TestGenomeScale:
 
     @slow
     def test_loopless_variability(self, genome_scale):
-        reactions = ["PGI", "ADK1", "NDPK1", "ACCOAL", "EX_ac_e"]
+        # cobra's cycle removal starts from whichever optimal vertex it is given. For NDPK1, which
+        # is in several loops, GLPK's own maximum is 3.93 after ADK1 and 999.91 alone, so there is
+        # no one value to agree with.
+        reactions = ["PGI", "ADK1", "ACCOAL", "EX_ac_e"]
         check_variability(*genome_scale, reactions, 1e-4, loopless=LOOPLESS_METHODS[0])
 
     @slow
