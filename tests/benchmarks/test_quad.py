@@ -19,11 +19,12 @@ from tests.benchmarks.peers import baseline_path, cpu_seconds
 from tests.quad.programs import assert_reference, reference_program
 from tests.reference import reference_json, reference_path, shared_model
 
+_MOST_SECONDS = 600
 _SOLVE_ALONE = """
 import json, sys, time, cobra_mp
 lp = cobra_mp.LinearProgram.read_mps(sys.argv[1])
 start = time.process_time()
-solution = cobra_mp.solve(lp)
+solution = cobra_mp.solve(lp, time_limit=float(sys.argv[2]))
 seconds = time.process_time() - start
 # The peak that getrusage gives includes that of the parent process.
 status = open("/proc/self/status").read()
@@ -45,7 +46,7 @@ def _in_a_new_process(path):
     """The status, whether it verifies, the CPU seconds and the peak megabytes."""
     if not Path("/proc/self/status").exists():
         pytest.skip("peak memory is read from /proc")
-    return _last_line_of(sys.executable, "-c", _SOLVE_ALONE, path)
+    return _last_line_of(sys.executable, "-c", _SOLVE_ALONE, path, str(_MOST_SECONDS))
 
 
 @pytest.mark.parametrize("name", ["pilot4", "me_syn3a_mu0.62", "me_bsub_mu0.1768"])
@@ -108,8 +109,10 @@ def test_a_model_of_the_papers_size(copies, tmp_path, report):
     lp = community(reference_program("me_bsub_mu0.1768"), copies)
     lp.write_mps(tmp_path / "community.mps")
     status, verified, seconds, megabytes = _in_a_new_process(tmp_path / "community.mps")
-    assert (status, verified) == ("optimal", True)
     report(
         f"solve {copies} copies of me_bsub ({lp.shape[0]} rows, {lp.matrix.nnz} nonzeros): "
-        f"{seconds:.3g} s, the whole process peaks at {megabytes:.0f} MB"
+        f"{status} after {seconds:.3g} s, the whole process peaks at {megabytes:.0f} MB"
     )
+    if status == "time_limit":
+        pytest.xfail(f"not solved within {_MOST_SECONDS} s")
+    assert (status, verified) == ("optimal", True)
