@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from cobra_mp._support import checks
+from cobra_mp._support.blas import one_blas_thread
 from cobra_mp._support.budget import Deadline, Progress
 from cobra_mp.errors import CobraMPWarning
 from cobra_mp.gma._design import Design
@@ -40,6 +41,8 @@ _MESSAGES = {
 }
 
 
+# SLSQP rounds differently on several threads, and workers usually have one.
+@one_blas_thread()
 def optimize(request: Request, progress: bool | None, deadline: Deadline | None = None) -> Design:
     deadline = deadline or Deadline(request.time_limit)
 
