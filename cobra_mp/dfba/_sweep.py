@@ -153,7 +153,7 @@ def sweep(
         with (
             Progress(progress, "Sweep", len(settings)) as bar,
             Workers((experiment, deadline), processes, executor) as workers,
-            closing(workers.as_completed(_perform, settings)) as completed,  # type: ignore[type-var]
+            closing(workers.as_completed(_perform, settings)) as completed,
         ):
             for count, (index, outcome) in enumerate(completed, 1):
                 outcomes[index] = outcome

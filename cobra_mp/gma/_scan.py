@@ -51,7 +51,7 @@ def scan(
         try:
             with (
                 Workers(requests, processes, executor) as workers,
-                closing(workers.as_completed(_solve, range(len(requests)))) as outcomes,  # type: ignore[type-var]
+                closing(workers.as_completed(_solve, range(len(requests)))) as outcomes,
             ):
                 for index, outcome in outcomes:
                     designs[index] = outcome.value or without_design(
