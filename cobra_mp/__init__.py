@@ -22,7 +22,7 @@ if _typing.TYPE_CHECKING:
     from cobra_mp.parametric import Parameter, partition, phases
     from cobra_mp.quad import flux_variability, screen_knockouts, solve
 
-__version__ = "0.2.0"
+__version__ = "0.2.1"
 __all__ = [
     "CobraMPError",
     "CobraMPWarning",

@@ -64,6 +64,8 @@ SMALLEST_ENTRY = 1e-9
 FOREIGN_MILP_GAP = 1e-4
 # The LP solver's tolerance in the default search. No bound depends on it, only progress.
 LP_TOLERANCE = 1e-8
+# The same where each column is measured in units of its range, of which this share is no loss.
+COARSE_LP_TOLERANCE = 1e-4
 # The integrator's tolerance on log concentrations, which leaves about seven correct digits.
 TIME_COURSE = 1e-9
 # Its tolerance where only the end matters, which is a steady state however it was approached.

@@ -10,7 +10,7 @@ from cobra_mp import _optlang_highs
 from cobra_mp._support.budget import Deadline
 from cobra_mp.gma._designs.request import METHODS, make_request
 from cobra_mp.gma._search import optlang_program
-from cobra_mp.gma._search.enzyme_branching import node_lp
+from cobra_mp.gma._search.enzyme_branching.lp_solvers import WarmHighs
 from cobra_mp.gma._search.enzyme_branching.node_lp import NodeLp
 from cobra_mp.gma._search.enzyme_branching.power_laws.fbbt import PowerLawPropagator
 from cobra_mp.gma._search.enzyme_branching.power_laws.relaxation import PowerLawRelaxation
@@ -213,14 +213,14 @@ def no_greedy_start(monkeypatch):
 def test_a_solver_that_fails_or_lies_cannot_spoil_the_bound(seed, monkeypatch, no_greedy_start):
     model = to_model(random_network(seed))
     best = model.gma.optimize("product", max_changes=2, gap=1e-4, **RANGES).objective_value
-    honest, random = node_lp._Highs.maximize, np.random.default_rng(seed)
+    honest, random = WarmHighs.maximize, np.random.default_rng(seed)
 
     def unreliable(self, cost, deadline):
         columns, duals = honest(self, cost, deadline)
         lies = [(None, None), (None, duals), (columns, duals * random.normal(1, 1, len(duals)))]
         return [*lies, *[(columns, duals)] * 4][random.integers(7)]
 
-    monkeypatch.setattr(node_lp._Highs, "maximize", unreliable)
+    monkeypatch.setattr(WarmHighs, "maximize", unreliable)
     design = model.gma.optimize("product", max_changes=2, **RANGES)
     assert design.status == "optimal"
     assert design.bound >= best

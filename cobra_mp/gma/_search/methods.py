@@ -1,5 +1,6 @@
 """The global searches by name, and what a new one must provide."""
 
+import math
 from collections import Counter
 from types import ModuleType
 from typing import Protocol
@@ -7,6 +8,8 @@ from typing import Protocol
 from cobra_mp._support.budget import Deadline
 from cobra_mp.gma._kinetics.network import PowerLawNetwork
 from cobra_mp.gma._search.enzyme_branching.branch_and_bound import EnzymeSearch
+from cobra_mp.gma._search.enzyme_branching.log_fluxes.orders import kinetic_orders
+from cobra_mp.gma._search.enzyme_branching.log_fluxes.search import LogFluxSearch
 from cobra_mp.gma._search.enzyme_branching.power_laws.fbbt import PowerLawPropagator
 from cobra_mp.gma._search.enzyme_branching.power_laws.relaxation import PowerLawRelaxation
 from cobra_mp.gma._search.enzyme_branching.rate_laws.search import RecastSearch
@@ -17,6 +20,8 @@ from cobra_mp.gma._search.pozo.methods import outer_approximation, spatial_branc
 from cobra_mp.gma._search.problem import DesignPoint, DesignProblem
 
 _LPS_OF_A_SHORT_SEARCH = 10
+# Most searches for one change close sooner, and then faster than over the fluxes' logarithms.
+_LPS_BEFORE_LOG_FLUXES = 400
 
 
 class Search(Protocol):
@@ -57,11 +62,18 @@ def designs_of_a_short_search(problem: DesignProblem, deadline: Deadline) -> lis
 
 
 def enzyme_branching(heuristics: Heuristics, interface: ModuleType) -> None:
-    problem = heuristics.incumbent.problem
+    incumbent = heuristics.incumbent
+    problem = incumbent.problem
+    orders = kinetic_orders(problem) if problem.max_changes == 1 else None
     if isinstance(problem.network, PowerLawNetwork):
-        EnzymeSearch(heuristics, PowerLawPropagator(PowerLawRelaxation(problem)), interface).run()
-    else:
+        propagator = PowerLawPropagator(PowerLawRelaxation(problem))
+        most_lps = math.inf if orders is None else _LPS_BEFORE_LOG_FLUXES
+        EnzymeSearch(heuristics, propagator, interface).run(most_lps)
+    elif orders is None:
         RecastSearch(heuristics, interface).run()
+    still_open = incumbent.dual_bound > incumbent.cutoff and not incumbent.deadline.expired
+    if orders is not None and still_open:
+        LogFluxSearch(heuristics, orders, interface).run()
 
 
 SEARCHES: dict[str, Search] = {

@@ -12,8 +12,9 @@ from types import ModuleType
 
 import numpy as np
 
+from cobra_mp._support.arrays import Mask
 from cobra_mp.gma import _tolerances as tolerances
-from cobra_mp.gma._search.box import EmptyBox
+from cobra_mp.gma._search.box import Box, EmptyBox
 from cobra_mp.gma._search.enzyme_branching.node_lp import NodeSolution
 from cobra_mp.gma._search.enzyme_branching.obbt import Node, Tightener
 from cobra_mp.gma._search.enzyme_branching.propagation import Propagator
@@ -52,21 +53,24 @@ class EnzymeSearch:
         """The highest bound of a node that could be neither pruned nor split."""
         self._pseudocosts = np.tile([_INITIAL_PSEUDOCOST, 1.0], (len(self._relaxation.switches), 1))
         """By enzyme: the shares of the excess that holding it has removed, and their number."""
+        self._most_lps = math.inf
 
-    def run(self) -> None:
-        incumbent, order = self._incumbent, itertools.count()
+    @property
+    def _stopped(self) -> bool:
+        incumbent = self._incumbent
+        return incumbent.counters["lp_solves"] >= self._most_lps or incumbent.deadline.expired
+
+    def run(self, most_lps: float = math.inf) -> None:
+        """Search until the gap closes, the time is up, or about `most_lps` have been solved."""
+        incumbent, order, self._most_lps = self._incumbent, itertools.count(), most_lps
         try:
             self._bound_root()
         except EmptyBox:
             incumbent.update_dual_bound(-math.inf)
             return
         incumbent.cap_dual_bound(self._node_bound(self._root))
-        self._heuristics.start()
-        first = Node(self._root.box.copy(), self._root.basis)
-        open_nodes = [(-self._node_bound(first), next(order), first)]
-        while (
-            open_nodes and -open_nodes[0][0] > incumbent.cutoff and not incumbent.deadline.expired
-        ):
+        open_nodes = [(-self._node_bound(node), next(order), node) for node in self._start()]
+        while open_nodes and -open_nodes[0][0] > incumbent.cutoff and not self._stopped:
             stack = [heapq.heappop(open_nodes)[2]]
             for _ in range(_DIVE):
                 stack += self._children(stack.pop())
@@ -74,7 +78,7 @@ class EnzymeSearch:
                 incumbent.update_dual_bound(
                     max(highest, self._unresolved_bound, *map(self._node_bound, stack))
                 )
-                if not stack or incumbent.deadline.expired:
+                if not stack or self._stopped:
                     break
             for node in stack:
                 heapq.heappush(open_nodes, (-self._node_bound(node), next(order), node))
@@ -82,6 +86,11 @@ class EnzymeSearch:
     def _bound_root(self) -> None:
         """A first bound, before there is any design."""
         self._tightener.bound(self._root, -math.inf)
+
+    def _start(self) -> list[Node]:
+        """Find first designs, and give the first nodes, which have the root's bound."""
+        self._heuristics.start()
+        return [Node(self._root.box.copy(), self._root.basis)]
 
     def _node_bound(self, node: Node) -> float:
         return float(
@@ -155,22 +164,28 @@ class EnzymeSearch:
         return errors * (node.box.upper - node.box.lower > tolerances.NARROWEST_RANGE)
 
     def _branch(self, node: Node, solution: NodeSolution | None) -> list[Node]:
-        incumbent, relaxation, box = self._incumbent, self._relaxation, node.box
+        incumbent = self._incumbent
         if solution is None and incumbent.deadline.expired:
             return [node]
         if solution is None:
             logger.debug("a node's LP failed, so the node is split without it")
             incumbent.counters["failed_solves"] += 1
             return self._split_widest(node)
-        usage = self._usage(node, solution)
-        enzymes = frozenset(relaxation.enzymes[box.counted | (usage > 0)].tolist())
-        self._heuristics.follow_relaxation(enzymes, relaxation.unknowns(solution.columns))
-        if self._node_bound(node) <= incumbent.cutoff:
-            return []
-        errors = self._errors(node, solution)
+        start = self._relaxation.unknowns(solution.columns)
+        self._heuristics.follow_relaxation(self._changed(node, solution), start)
+        return [] if self._node_bound(node) <= incumbent.cutoff else self._split(node, solution)
+
+    def _changed(self, node: Node, solution: NodeSolution) -> frozenset[int]:
+        """The enzymes that a solution of the relaxation suggests to change."""
+        changed = node.box.counted | (self._usage(node, solution) > 0)
+        return frozenset(self._relaxation.enzymes[changed].tolist())
+
+    def _split(self, node: Node, solution: NodeSolution) -> list[Node]:
+        relaxation, box = self._relaxation, node.box
+        usage, errors = self._usage(node, solution), self._errors(node, solution)
         column = int(np.argmax(errors))
         limited = int(relaxation.undecided(box).sum()) > relaxation.changes_left(box)
-        limited = limited or not incumbent.problem.allows(enzymes)
+        limited = limited or not relaxation.problem.allows(self._changed(node, solution))
         if limited and usage.any() and errors[column] <= _ERROR_TO_SPLIT * self._excess(node):
             expected = usage * np.maximum(
                 self._pseudocosts[:, 0] / self._pseudocosts[:, 1], tolerances.UNUSED
@@ -181,11 +196,14 @@ class EnzymeSearch:
         return self._split_widest(node)
 
     def _split_enzyme(self, node: Node, enzyme: int) -> list[Node]:
-        held, changed = node.box.copy(), node.box.copy()
-        switch = self._relaxation.switches[enzyme]
-        held.lower[switch] = held.upper[switch] = 0.0
+        held, changed = self._holding(node.box, enzyme), node.box.copy()
         changed.counted[enzyme] = True
         return [Node(held, node.basis, (enzyme, self._excess(node))), Node(changed, node.basis)]
+
+    def _holding(self, box: Box, enzymes: int | Mask) -> Box:
+        held, switches = box.copy(), self._relaxation.switches[enzymes]
+        held.lower[switches] = held.upper[switches] = 0.0
+        return held
 
     def _split_range(self, node: Node, column: int, value: float) -> list[Node]:
         point = self._relaxation.split_point(node.box, column, value)

@@ -12,17 +12,15 @@ from cobra_mp._support.arrays import Floats
 from cobra_mp.gma import _tolerances as tolerances
 from cobra_mp.gma._kinetics.network import PowerLawNetwork
 from cobra_mp.gma._search.box import Box, LinearRows, summed_weights
+from cobra_mp.gma._search.enzyme_branching.linear_form import Entries, LinearForm
 from cobra_mp.gma._search.enzyme_branching.power_laws.lumps import Lump, lumps
-from cobra_mp.gma._search.enzyme_branching.relaxation import Relaxation
 from cobra_mp.gma._search.problem import DesignProblem
 
 # A net rate is measured in units of its basal value, or of this share of its terms if that is more.
 _LEAST_NET_SHARE = 1e-3
 
-_Entries = list[tuple[int, float]]
 
-
-class Reformulation(Relaxation):
+class Reformulation(LinearForm):
     """The relations are linear rows and four kinds of array:
 
     - curves: ``powers = exp(orders * logarithms)``, each compared with one of `bases`
@@ -33,16 +31,12 @@ class Reformulation(Relaxation):
 
     def __init__(self, problem: DesignProblem) -> None:
         assert isinstance(problem.network, PowerLawNetwork)
-        self.problem = problem
+        super().__init__(problem)
         self._network = network = problem.network
-        self._bounds: list[tuple[float, float]] = []
-        self._linear: list[tuple[dict[int, float], float, float]] = []
         self._curves: list[tuple[int, int, int, float, float]] = []
         self._products: list[tuple[int, int, int]] = []
         self._powers: dict[bytes, int] = {}
         self._single: dict[int, list[tuple[float, int]]] = {}
-        self.states = np.array([self._column(*r) for r in zip(*problem.state_range, strict=True)])
-        self._one = self._column(1.0, 1.0)
         self._add_fluxes()
         for balance in network.stoichiometry[network.independent]:
             self._add_sum(self._over(self._balanced, balance), 0.0, 0.0)
@@ -55,22 +49,6 @@ class Reformulation(Relaxation):
         self.objective = self._defined(summed_weights(objective))
         self._chain_curves()
         self._freeze()
-
-    def _column(self, low: float, high: float) -> int:
-        self._bounds.append((low, high))
-        return len(self._bounds) - 1
-
-    def _defined(self, entries: dict[int, float]) -> int:
-        """A column that equals a sum of others."""
-        if not entries:
-            return self._column(0.0, 0.0)
-        if list(entries.values()) == [1.0]:
-            return next(iter(entries))
-        ends = np.array([sorted(w * np.array(self._bounds[c])) for c, w in entries.items()])
-        margin = tolerances.ROUNDING * np.abs(ends).sum()
-        column = self._column(ends[:, 0].sum() - margin, ends[:, 1].sum() + margin)
-        self._linear.append(({**entries, column: -1.0}, 0.0, 0.0))
-        return column
 
     def _power(self, orders: Floats) -> int:
         """The column of a product of powers. Terms with the same orders share it."""
@@ -172,28 +150,20 @@ class Reformulation(Relaxation):
         self.effects, self.fluxes, self.rates, self.owners = np.array(cones, int).reshape(-1, 4).T
         self.least_fold, self.most_fold = np.exp(np.array(self.problem.level_range)[:, self.owners])
 
-    def _over(self, fluxes: dict[int, tuple[int, float]], weights: Floats) -> _Entries:
+    def _over(self, fluxes: dict[int, tuple[int, float]], weights: Floats) -> Entries:
         return [(column, weights[r] * unit) for r, (column, unit) in fluxes.items() if weights[r]]
 
-    def _concentrations(self, weights: Floats) -> _Entries:
+    def _concentrations(self, weights: Floats) -> Entries:
         basal = self.problem.network.basal
         return [
             (self._power(np.eye(1, len(basal), int(j))[0]), weights[j] * basal[j])
             for j in np.flatnonzero(weights)
         ]
 
-    def _entries(self, weights: Floats) -> _Entries:
+    def _entries(self, weights: Floats) -> Entries:
         """A sum of fluxes and concentrations, over columns."""
         count = len(self.problem.network.reactions)
         return self._over(self._named, weights[:count]) + self._concentrations(weights[count:])
-
-    def _add_sum(self, entries: _Entries, low: float, high: float) -> None:
-        summed = summed_weights(entries)
-        if not summed:
-            # The sum is zero, so the row is met always or never.
-            summed, low, high = {self._one: 1.0}, 1.0 + (low > 0 or high < 0), np.inf
-        scale = max(map(abs, summed.values()))
-        self._linear.append(({c: w / scale for c, w in summed.items()}, low / scale, high / scale))
 
     def _freeze(self) -> None:
         lower, upper = np.array(self._bounds).T.copy()
