@@ -145,11 +145,45 @@ def posed(seed):
     return model, objective, options
 
 
+def posed_with_a_pool(seed, folder):
+    """A branched pathway with a cofactor A, whose other form B is a total less its holders."""
+    random, sbml = np.random.default_rng(seed), Sbml(folder, level=(3, 2)).emptied()
+    for name in "XYZ":
+        sbml.species(name, 1.0)
+    rest = f"3.5 - A - 0.25 * X^{1 + seed % 3} - 0.25 * Y * Z"
+    sbml.assigned("B", f"max({rest}, 0)" if seed % 2 else rest)
+    steps = {
+        "supply": ({"X": 1}, "3 / X^{} * (B / 2)^{}"),
+        "charge": ({"X": -1, "Y": 1, "A": 1}, "5 * X^{} * (B / 2)^{} - 3 * Y * A"),
+        "spill": ({"X": -1}, "X^{} / A^{}"),
+        "convert": ({"Y": -1, "Z": 1}, "2 * Y^{} / Z^{}"),
+        "export": ({"Z": -1}, "2 * Z^{} * A^{}"),
+        "spend": ({"A": -1}, "2 * A^{} / (B / 2)^{}"),
+    }
+    for name, (changes, law) in steps.items():
+        sbml.reaction(name, changes, law.format(*random.uniform(0.2, 1, 2).round(2)))
+    target = Concentration("B") if seed % 5 == 0 else str(random.choice(list(steps)))
+    options = {"max_changes": 1, "gap": 1e-4, "concentration_range": {"B": (0.7, 1.3)}}
+    return sbml.read(), {target: int(random.choice([1, -1]))}, options
+
+
 @pytest.mark.parametrize("seed", seeds(20, 200))
 def test_the_search_neither_misses_nor_rules_out_the_optimum_of_the_first(seed, monkeypatch):
-    model, objective, options = posed(seed)
-    monkeypatch.setattr(methods, "_LPS_BEFORE_LOG_FLUXES", np.inf)
-    known = model.gma.optimize(objective, **options)
+    assert_agrees_with_the_first_search(*posed(seed), monkeypatch)
+
+
+@pytest.mark.filterwarnings("ignore:.*basal state is unstable")
+@pytest.mark.parametrize("seed", seeds(10, 100))
+def test_the_same_with_a_rule_that_is_a_sum(seed, tmp_path, monkeypatch):
+    model, objective, options = posed_with_a_pool(seed, tmp_path)
+    assert kinetic_orders(make_request(model, objective, **options).problem).sums
+    assert_agrees_with_the_first_search(model, objective, options, monkeypatch)
+
+
+def assert_agrees_with_the_first_search(model, objective, options, monkeypatch):
+    with monkeypatch.context() as patch:
+        patch.setattr(methods, "kinetic_orders", lambda _: None)
+        known = model.gma.optimize(objective, **options)
     monkeypatch.setattr(methods, "_LPS_BEFORE_LOG_FLUXES", 0)
     monkeypatch.setattr(Heuristics, "improve", lambda _: None)
     monkeypatch.setattr(Heuristics, "explore", lambda _: False)
@@ -182,6 +216,20 @@ def test_a_rule_that_is_a_power_law_is_put_in_and_keeps_its_range(tmp_path, most
     design = model.gma.optimize("use", gap=1e-5, **options)
     assert design.status == "optimal"
     assert design.objective_value == pytest.approx(best) and design.bound >= best
+
+
+@pytest.mark.parametrize("rule", ["4 - A", "max(4 - A, 0)"])
+@pytest.mark.parametrize(("least", "charged"), [(0.01, 100 / 26), (0.08, 3.84)])
+def test_a_conserved_total_keeps_the_range_of_its_rest(tmp_path, at_once, rule, least, charged):
+    # With k times the charging, A = 4 k^2 / (1 + k^2), and the flux is its root.
+    sbml = Sbml(tmp_path, level=(3, 2)).emptied()
+    sbml.assigned("B", rule)
+    sbml.reaction("charge", {"A": 1}, "B^0.5")
+    sbml.reaction("spend", {"A": -1}, "A^0.5")
+    options = {"max_changes": 1, "concentration_range": {"B": (least, 10)}, "gap": 1e-5}
+    design = sbml.read().gma.optimize("spend", **options)
+    assert design.status == "optimal"
+    assert design.objective_value == pytest.approx(charged**0.5) and design.bound >= charged**0.5
 
 
 @pytest.mark.parametrize("seed", range(4))

@@ -57,7 +57,7 @@ def test_only_a_design_that_is_reached_counts_as_stable():
 
 @pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::cobra_mp.CobraMPWarning")
-@pytest.mark.parametrize("case_id", ["70/1", "smallbone2013/1", "millard2017/1"])
+@pytest.mark.parametrize("case_id", ["70/1", "505/1", "smallbone2013/1", "millard2017/1"])
 def test_one_change_closes_on_the_power_laws_of_a_large_model(case_id):
     name, case = published_case(case_id)
     assert published_model(name).gma.optimize(case["target"], max_changes=1).status == "optimal"

@@ -66,11 +66,14 @@ def enzyme_branching(heuristics: Heuristics, interface: ModuleType) -> None:
     problem = incumbent.problem
     orders = kinetic_orders(problem) if problem.max_changes == 1 else None
     if isinstance(problem.network, PowerLawNetwork):
-        propagator = PowerLawPropagator(PowerLawRelaxation(problem))
-        most_lps = math.inf if orders is None else _LPS_BEFORE_LOG_FLUXES
-        EnzymeSearch(heuristics, propagator, interface).run(most_lps)
-    elif orders is None:
-        RecastSearch(heuristics, interface).run()
+        search = EnzymeSearch(
+            heuristics, PowerLawPropagator(PowerLawRelaxation(problem)), interface
+        )
+        most_lps = _LPS_BEFORE_LOG_FLUXES
+    else:
+        # Its LPs are slow, so it gives only the root's bound and designs, for a short time limit.
+        search, most_lps = RecastSearch(heuristics, interface), min(_LPS_BEFORE_LOG_FLUXES, 1)
+    search.run(math.inf if orders is None else most_lps)
     still_open = incumbent.dual_bound > incumbent.cutoff and not incumbent.deadline.expired
     if orders is not None and still_open:
         LogFluxSearch(heuristics, orders, interface).run()

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from cobra_mp._support.arrays import Indices
 from cobra_mp.gma import _tolerances as tolerances
 from cobra_mp.gma._search.box import summed_weights
 from cobra_mp.gma._search.enzyme_branching.relaxation import Relaxation
@@ -11,13 +12,13 @@ Entries = list[tuple[int, float]]
 
 
 class LinearForm(Relaxation):
-    """The first columns are the state of the dynamic metabolites, and a constant 1."""
+    """The first columns are the state of the given metabolites, and a constant 1."""
 
-    def __init__(self, problem: DesignProblem) -> None:
+    def __init__(self, problem: DesignProblem, metabolites: Indices) -> None:
         self.problem = problem
         self._bounds: list[tuple[float, float]] = []
         self._linear: list[tuple[dict[int, float], float, float]] = []
-        ranges = np.transpose(problem.state_range)[: problem.network.dynamic]
+        ranges = np.transpose(problem.state_range)[metabolites]
         self.states = np.array([self._column(low, high) for low, high in ranges])
         self._one = self._column(1.0, 1.0)
 

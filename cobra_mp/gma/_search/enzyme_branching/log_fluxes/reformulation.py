@@ -35,7 +35,7 @@ class LogFluxForm(LinearForm):
     """
 
     def __init__(self, problem: DesignProblem, orders: KineticOrders) -> None:
-        super().__init__(problem)
+        super().__init__(problem, orders.states)
         network, self._orders = problem.network, orders
         self._curves: list[tuple[int, int]] = []
         self._nets: list[tuple[int, int, int, int]] = []
@@ -48,7 +48,7 @@ class LogFluxForm(LinearForm):
         self.switches = np.array([self._column(*ends) for ends in levels], dtype=int)
         self.gated = self.gates = np.zeros(0, dtype=int)
         self._add_fluxes()
-        self._add_ranges_of_rules()
+        self._add_rules()
         for moiety in network.moieties * network.volumes:
             total = moiety @ network.basal[: network.dynamic]
             self._add_sum(self._concentrations(moiety), total, total)
@@ -159,22 +159,38 @@ class LogFluxForm(LinearForm):
         return power
 
     def _state_of(self, metabolite: int) -> int:
-        if metabolite < len(self.states):
-            return metabolite
+        if metabolite in self._orders.states:
+            return int(np.searchsorted(self._orders.states, metabolite))
         return self._logarithm(np.r_[self._orders.metabolites[metabolite], 0.0], {})
 
-    def _add_ranges_of_rules(self) -> None:
-        ranges = np.transpose(self.problem.state_range)
-        for metabolite in range(len(self.states), len(ranges)):
+    def _add_rules(self) -> None:
+        network, ranges = self.problem.network, np.transpose(self.problem.state_range)
+        for metabolite in range(network.dynamic, len(ranges)):
             if np.isfinite(ranges[metabolite]).any():
                 self._narrow(self._state_of(metabolite), *ranges[metabolite])
+        for metabolite, rule in self._orders.sums.items():
+            entries = [(self._rule_term(orders), basal) for orders, basal in rule]
+            entries.append((self._concentration(metabolite), -network.basal[metabolite]))
+            margin = tolerances.ROUNDING * sum(abs(w) * self._bounds[c][1] for c, w in entries)
+            self._add_sum(entries, -margin, margin)
+
+    def _rule_term(self, orders: Floats) -> int:
+        """The column of a term over its basal value."""
+        (used,) = np.nonzero(orders)
+        if not len(used):
+            return self._one
+        if orders[used].tolist() == [1.0]:
+            return self._concentration(int(self._orders.states[used[0]]))
+        return self._power(self._logarithm(np.r_[orders, 0.0], {}))
+
+    def _concentration(self, metabolite: int) -> int:
+        if metabolite not in self._concentration_of:
+            self._concentration_of[metabolite] = self._power(self._state_of(metabolite))
+        return self._concentration_of[metabolite]
 
     def _concentrations(self, weights: Floats) -> Entries:
         basal, used = self.problem.network.basal, np.flatnonzero(weights).tolist()
-        for metabolite in used:
-            if metabolite not in self._concentration_of:
-                self._concentration_of[metabolite] = self._power(self._state_of(metabolite))
-        return [(self._concentration_of[j], weights[j] * basal[j]) for j in used]
+        return [(self._concentration(j), weights[j] * basal[j]) for j in used]
 
     def _flows(self, weights: Floats) -> Entries:
         fluxes = self._flux_of.items()

@@ -31,7 +31,7 @@ class Reformulation(LinearForm):
 
     def __init__(self, problem: DesignProblem) -> None:
         assert isinstance(problem.network, PowerLawNetwork)
-        super().__init__(problem)
+        super().__init__(problem, np.arange(problem.network.dynamic))
         self._network = network = problem.network
         self._curves: list[tuple[int, int, int, float, float]] = []
         self._products: list[tuple[int, int, int]] = []

@@ -58,11 +58,11 @@ class RecastSearch(EnzymeSearch):
         self._propagator.tighten(self._root.box)
 
     def _bounded(self, node: Node) -> NodeSolution | None:
-        incumbent, box, columns = self._incumbent, node.box, self._obbt_columns
+        box, columns = node.box, self._obbt_columns
         self._explore()
         solution = self._with_cuts(node)
         for _ in range(_OBBT_ROUNDS):
-            if solution is None or incumbent.deadline.expired:
+            if solution is None or self._stopped:
                 break
             before = (box.upper - box.lower)[columns] + tolerances.NARROWEST_RANGE
             self._tightener.sweep(node, solution.columns, columns)
