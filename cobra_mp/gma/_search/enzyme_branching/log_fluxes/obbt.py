@@ -6,7 +6,7 @@ import numpy as np
 
 from cobra_mp._support.arrays import Floats, Mask
 from cobra_mp.gma import _tolerances as tolerances
-from cobra_mp.gma._search.box import Box
+from cobra_mp.gma._search.box import Box, EmptyBox
 from cobra_mp.gma._search.enzyme_branching.log_fluxes.fbbt import LogFluxPropagator
 from cobra_mp.gma._search.enzyme_branching.node_lp import NodeLp, NodeSolution
 from cobra_mp.gma._search.enzyme_branching.obbt import Node
@@ -19,6 +19,8 @@ _LPS_IN_A_BATCH = 25
 _NEAR_BOUND, _NEGLIGIBLE = 0.1, 0.05
 # Errors in bounding a range count in full from this many times the resolution.
 _FULL_WEIGHT = 5.0
+# How often a trial box gets the kept proofs, each time on new rows.
+_ROUNDS_OF_A_TRIAL = 2
 
 
 class Sweeper:
@@ -38,6 +40,10 @@ class Sweeper:
         self._signs = np.repeat([1.0, -1.0], [1 + len(columns), len(columns)])
         self._errors = np.zeros((len(self._targets), relaxation.shape[1]))
         """By target and column: what the column's range adds to the target's, as a share of it."""
+        self._proofs = np.zeros((len(self._targets), relaxation.shape[0]))
+        """By target: the multipliers of its last LP. They hold for any box, and suit a like one."""
+        self._last = np.zeros(0)
+        """The targets' values in the sweep's last solution."""
         self.solution: NodeSolution | None = None
         """That of the objective's last LP."""
 
@@ -53,15 +59,34 @@ class Sweeper:
 
     def sweep(self, node: Node, resolution: float) -> float:
         """Push the ends of each range wider than `resolution`. Give the mean share taken off."""
-        box, relaxation = node.box, self._relaxation
-        before = relaxation.widths(box, self._watched)
+        box = node.box
+        before = self._relaxation.widths(box, self._watched)
         pending, self._last = np.ones(len(self._targets), dtype=bool), np.zeros(0)
         while pending.any() and not self._incumbent.deadline.expired:
             self._solve_a_batch(node, pending, resolution)
-            self._propagator.tighten(box, passes=3)
+            self._apply_kept_proofs(box, rounds=1)
+        return self._share_taken(before, box, resolution)
+
+    def trial(self, part: Box, whole: Box, resolution: float) -> float:
+        """The mean share of the whole's ranges that a part of it is rid of, with no LP."""
+        part = part.copy()
+        try:
+            self._apply_kept_proofs(part, _ROUNDS_OF_A_TRIAL)
+        except EmptyBox:
+            return 1.0
+        return self._share_taken(self._relaxation.widths(whole, self._watched), part, resolution)
+
+    def _apply_kept_proofs(self, box: Box, rounds: int) -> None:
+        proofs, propagator = self._proofs[self._proofs.any(axis=1)], self._propagator
+        propagator.tighten(box, passes=3)
+        for _ in range(rounds if len(proofs) else 0):
+            propagator.apply(box, self._relaxation.rows(box), proofs)
+            propagator.tighten(box, passes=3)
+
+    def _share_taken(self, before: Floats, box: Box, resolution: float) -> float:
         wide = before > _NEGLIGIBLE * resolution
         wide[0] = True
-        taken = before - relaxation.widths(box, self._watched)
+        taken = before - self._relaxation.widths(box, self._watched)
         return float(np.mean((taken / (before + tolerances.NARROWEST_RANGE))[wide]))
 
     def _solve_a_batch(self, node: Node, pending: Mask, resolution: float) -> None:
@@ -100,7 +125,7 @@ class Sweeper:
         if proofs:
             self._propagator.apply(box, rows, np.array(proofs))
         if solved:
-            prices = np.array(proofs[: len(solved)])
+            self._proofs[solved] = prices = np.array(proofs[: len(solved)])
             errors = relaxation.priced_errors(box, rows, np.array(solutions), prices)
             ranges = (box.upper - box.lower)[targets[solved], None]
             self._errors[solved] = errors / (ranges + tolerances.NARROWEST_RANGE)

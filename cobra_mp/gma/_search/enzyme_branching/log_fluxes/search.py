@@ -29,6 +29,8 @@ _RESOLUTION, _SHARE_AT_FULL_RESOLUTION = 0.1, 0.02
 _ERROR_TO_SPLIT_ENZYMES = 5.0
 # An enzyme is a contender if it makes this share of the best design's gain.
 _CONTENDING = 0.5
+# This many of the ranges with the largest errors are split on trial.
+_TRIAL_SPLITS = 6
 
 
 class LogFluxSearch(EnzymeSearch):
@@ -75,19 +77,23 @@ class LogFluxSearch(EnzymeSearch):
         return sweeper.solution
 
     def _split(self, node: Node, solution: NodeSolution) -> list[Node]:
-        relaxation, box = self._relaxation, node.box
-        errors = self._sweeper.errors(box, self._resolution(node))
+        relaxation, box, resolution = self._relaxation, node.box, self._resolution(node)
+        errors = self._sweeper.errors(box, resolution)
         effects = errors[relaxation.switches] * relaxation.undecided(box)
         errors[relaxation.switches] = 0.0
         errors *= box.upper - box.lower > tolerances.NARROWEST_RANGE
-        column = int(np.argmax(errors))
-        if effects.sum() > _ERROR_TO_SPLIT_ENZYMES * errors[column]:
+        if effects.sum() > _ERROR_TO_SPLIT_ENZYMES * errors.max():
             halves = self._split_enzymes(node, _leading_half(effects))
             if halves:
                 return halves
-        if errors[column] > 0:
-            return self._split_range(node, column, solution.columns[column])
-        return self._split_widest(node)
+        worst = np.argsort(-errors, kind="stable")[:_TRIAL_SPLITS].tolist()
+        splits = [self._split_range(node, c, solution.columns[c]) for c in worst if errors[c] > 0]
+        if not splits:
+            return self._split_widest(node)
+        return max(
+            splits,
+            key=lambda pair: math.prod(self._sweeper.trial(n.box, box, resolution) for n in pair),
+        )
 
     def _changed(self, node: Node, solution: NodeSolution) -> frozenset[int]:
         usage = self._usage(node, solution)
