@@ -14,7 +14,6 @@ from cobra_mp.gma._search.enzyme_branching.log_fluxes.fbbt import LogFluxPropaga
 from cobra_mp.gma._search.enzyme_branching.log_fluxes.obbt import Sweeper
 from cobra_mp.gma._search.enzyme_branching.log_fluxes.orders import kinetic_orders
 from cobra_mp.gma._search.enzyme_branching.log_fluxes.relaxation import LogFluxRelaxation
-from cobra_mp.gma._search.enzyme_branching.lp_solvers import WarmHighs
 from cobra_mp.gma._search.enzyme_branching.obbt import Node
 from cobra_mp.gma._search.heuristics import Heuristics
 from cobra_mp.gma._search.incumbent import Incumbent
@@ -29,16 +28,14 @@ from tests.gma.networks import (
     to_model,
 )
 from tests.gma.sbml_files import Sbml
-from tests.gma.test_validity import RANGES, enumerated, shrink_around
-
-
-def seeds(quick, slow):
-    return [*range(quick), *(pytest.param(s, marks=pytest.mark.slow) for s in range(quick, slow))]
+from tests.gma.test_validity import RANGES, enumerated, make_the_solver_unreliable, shrink_around
+from tests.gma.test_validity_on_rate_laws import seeds
 
 
 @pytest.fixture
 def at_once(monkeypatch):
     monkeypatch.setattr(methods, "_LPS_BEFORE_LOG_FLUXES", 0)
+    monkeypatch.setattr(methods, "_RECAST_LPS_BEFORE_LOG_FLUXES", 0)
 
 
 def network_with_isozymes(seed):
@@ -168,13 +165,15 @@ def posed_with_a_pool(seed, folder):
 
 
 @pytest.mark.parametrize("seed", seeds(20, 200))
-def test_the_search_neither_misses_nor_rules_out_the_optimum_of_the_first(seed, monkeypatch):
+def test_the_search_neither_misses_nor_rules_out_the_optimum_of_the_first(
+    seed, monkeypatch, at_once
+):
     assert_agrees_with_the_first_search(*posed(seed), monkeypatch)
 
 
 @pytest.mark.filterwarnings("ignore:.*basal state is unstable")
 @pytest.mark.parametrize("seed", seeds(10, 100))
-def test_the_same_with_a_rule_that_is_a_sum(seed, tmp_path, monkeypatch):
+def test_the_same_with_a_rule_that_is_a_sum(seed, tmp_path, monkeypatch, at_once):
     model, objective, options = posed_with_a_pool(seed, tmp_path)
     assert kinetic_orders(make_request(model, objective, **options).problem).sums
     assert_agrees_with_the_first_search(model, objective, options, monkeypatch)
@@ -184,7 +183,6 @@ def assert_agrees_with_the_first_search(model, objective, options, monkeypatch):
     with monkeypatch.context() as patch:
         patch.setattr(methods, "kinetic_orders", lambda _: None)
         known = model.gma.optimize(objective, **options)
-    monkeypatch.setattr(methods, "_LPS_BEFORE_LOG_FLUXES", 0)
     monkeypatch.setattr(Heuristics, "improve", lambda _: None)
     monkeypatch.setattr(Heuristics, "explore", lambda _: False)
     design = model.gma.optimize(objective, **options)
@@ -235,14 +233,7 @@ def test_a_conserved_total_keeps_the_range_of_its_rest(tmp_path, at_once, rule, 
 @pytest.mark.parametrize("seed", range(4))
 def test_a_solver_that_fails_or_lies_cannot_spoil_the_bound(seed, monkeypatch, at_once):
     network = random_network(seed)
-    honest, random = WarmHighs.maximize, np.random.default_rng(seed)
-
-    def unreliable(self, cost, deadline):
-        columns, duals = honest(self, cost, deadline)
-        lies = [(None, None), (None, duals), (columns, duals * random.normal(1, 1, len(duals)))]
-        return [*lies, *[(columns, duals)] * 4][random.integers(7)]
-
-    monkeypatch.setattr(WarmHighs, "maximize", unreliable)
+    make_the_solver_unreliable(monkeypatch, seed)
     monkeypatch.setattr(Heuristics, "improve", lambda _: None)
     monkeypatch.setattr(Heuristics, "explore", lambda _: False)
     design = to_model(network).gma.optimize("product", max_changes=1, **RANGES)

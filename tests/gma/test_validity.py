@@ -209,10 +209,7 @@ def no_greedy_start(monkeypatch):
     monkeypatch.setattr(Heuristics, "improve", lambda self: None)
 
 
-@pytest.mark.parametrize("seed", range(4))
-def test_a_solver_that_fails_or_lies_cannot_spoil_the_bound(seed, monkeypatch, no_greedy_start):
-    model = to_model(random_network(seed))
-    best = model.gma.optimize("product", max_changes=2, gap=1e-4, **RANGES).objective_value
+def make_the_solver_unreliable(monkeypatch, seed):
     honest, random = WarmHighs.maximize, np.random.default_rng(seed)
 
     def unreliable(self, cost, deadline):
@@ -221,6 +218,13 @@ def test_a_solver_that_fails_or_lies_cannot_spoil_the_bound(seed, monkeypatch, n
         return [*lies, *[(columns, duals)] * 4][random.integers(7)]
 
     monkeypatch.setattr(WarmHighs, "maximize", unreliable)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_solver_that_fails_or_lies_cannot_spoil_the_bound(seed, monkeypatch, no_greedy_start):
+    model = to_model(random_network(seed))
+    best = model.gma.optimize("product", max_changes=2, gap=1e-4, **RANGES).objective_value
+    make_the_solver_unreliable(monkeypatch, seed)
     design = model.gma.optimize("product", max_changes=2, **RANGES)
     assert design.status == "optimal"
     assert design.bound >= best

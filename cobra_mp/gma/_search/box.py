@@ -54,6 +54,18 @@ def times(left: Floats, right: Floats) -> tuple[Floats, Floats]:
     return low - tolerances.ROUNDING * np.abs(low), high + tolerances.ROUNDING * np.abs(high)
 
 
+def tighten_products(
+    box: Box, products: Indices, left: Indices, right: Indices, margins: Floats | float = 0.0
+) -> None:
+    """By ``products = left * right``, which holds to within `margins`."""
+    slack = np.sign(OUTWARD) * margins
+    box.narrow(products, *(times(box.ends(left), box.ends(right)) + slack))
+    for factor, other in ((left, right), (right, left)):
+        known = box.lower[other] * box.upper[other] > 0
+        ends = (box.ends(products) + slack)[:, known]
+        box.narrow(factor[known], *times(ends, 1 / box.ends(other[known])))
+
+
 class LinearRows:
     """``lower <= matrix @ columns <= upper``, by rows. No row is empty, and no entry zero."""
 

@@ -22,6 +22,8 @@ from cobra_mp.gma._search.problem import DesignPoint, DesignProblem
 _LPS_OF_A_SHORT_SEARCH = 10
 # Most searches for one change close sooner, and then faster than over the fluxes' logarithms.
 _LPS_BEFORE_LOG_FLUXES = 400
+# A recast LP is slow, so only the root is solved. Its bound and designs serve a short time limit.
+_RECAST_LPS_BEFORE_LOG_FLUXES = 1
 
 
 class Search(Protocol):
@@ -66,13 +68,10 @@ def enzyme_branching(heuristics: Heuristics, interface: ModuleType) -> None:
     problem = incumbent.problem
     orders = kinetic_orders(problem) if problem.max_changes == 1 else None
     if isinstance(problem.network, PowerLawNetwork):
-        search = EnzymeSearch(
-            heuristics, PowerLawPropagator(PowerLawRelaxation(problem)), interface
-        )
-        most_lps = _LPS_BEFORE_LOG_FLUXES
+        propagator = PowerLawPropagator(PowerLawRelaxation(problem))
+        search, most_lps = EnzymeSearch(heuristics, propagator, interface), _LPS_BEFORE_LOG_FLUXES
     else:
-        # Its LPs are slow, so it gives only the root's bound and designs, for a short time limit.
-        search, most_lps = RecastSearch(heuristics, interface), min(_LPS_BEFORE_LOG_FLUXES, 1)
+        search, most_lps = RecastSearch(heuristics, interface), _RECAST_LPS_BEFORE_LOG_FLUXES
     search.run(math.inf if orders is None else most_lps)
     still_open = incumbent.dual_bound > incumbent.cutoff and not incumbent.deadline.expired
     if orders is not None and still_open:

@@ -3,12 +3,18 @@
 Every method tightens the box in place. `EmptyBox` says that it holds no design.
 """
 
+from collections.abc import Callable
+
 import numpy as np
 from scipy import sparse
 
 from cobra_mp._support.arrays import Floats
+from cobra_mp.gma import _tolerances as tolerances
 from cobra_mp.gma._search.box import Box, EmptyBox
 from cobra_mp.gma._search.enzyme_branching.relaxation import Relaxation, Rows
+
+# Another pass is worth its time while some range shrinks by this share.
+_WORTHWHILE = 0.1
 
 
 class Propagator:
@@ -27,6 +33,20 @@ class Propagator:
     def tighten(self, box: Box, passes: int = 10) -> None:
         """Apply every relation until little changes."""
         raise NotImplementedError
+
+    def _until_settled(self, box: Box, passes: int, *relations: Callable[[Box], None]) -> None:
+        with np.errstate(over="ignore", invalid="ignore", divide="ignore"):
+            self._count(box)
+            for _ in range(passes):
+                before = box.upper - box.lower
+                for tighten in relations:
+                    tighten(box)
+                after = box.upper - box.lower
+                if after.min() < 0:
+                    raise EmptyBox
+                if not (after < (1 - _WORTHWHILE) * before - tolerances.NARROWEST_RANGE).any():
+                    break
+            self._count(box)
 
     def _count(self, box: Box) -> None:
         """Count the enzymes that must change, and hold the rest once the limit is reached."""

@@ -2,34 +2,19 @@
 
 import numpy as np
 
-from cobra_mp.gma._search.box import OUTWARD, Box, EmptyBox, times
+from cobra_mp.gma._search.box import OUTWARD, Box, tighten_products, times
 from cobra_mp.gma._search.enzyme_branching.log_fluxes.net_rates import log_ratio_at, outwards
 from cobra_mp.gma._search.enzyme_branching.log_fluxes.reformulation import LEAST_LOG
 from cobra_mp.gma._search.enzyme_branching.log_fluxes.relaxation import LogFluxRelaxation
 from cobra_mp.gma._search.enzyme_branching.propagation import Propagator
-
-# Another pass is worth its time while some range shrinks by this share.
-_WORTHWHILE = 0.1
 
 
 class LogFluxPropagator(Propagator):
     relaxation: LogFluxRelaxation
 
     def tighten(self, box: Box, passes: int = 10) -> None:
-        with np.errstate(over="ignore", invalid="ignore", divide="ignore"):
-            self._count(box)
-            for _ in range(passes):
-                before = box.upper - box.lower
-                self.relaxation.all_linear.tighten(box)
-                self._net_rates(box)
-                self._isozymes(box)
-                self._curves(box)
-                after = box.upper - box.lower
-                if after.min() < 0:
-                    raise EmptyBox
-                if not (after < (1 - _WORTHWHILE) * before - 1e-9).any():
-                    break
-            self._count(box)
+        linear = self.relaxation.all_linear.tighten
+        self._until_settled(box, passes, linear, self._net_rates, self._isozymes, self._curves)
 
     def _curves(self, box: Box) -> None:
         powers, logarithms = self.relaxation.powers, self.relaxation.logarithms
@@ -60,11 +45,6 @@ class LogFluxPropagator(Propagator):
 
     def _isozymes(self, box: Box) -> None:
         relaxation = self.relaxation
-        products, left, right = relaxation.products, relaxation.left, relaxation.right
-        if len(products):
-            margins = np.sign(OUTWARD) * relaxation.product_margins(box)
-            box.narrow(products, *(times(box.ends(left), box.ends(right)) + margins))
-            for factor, other in ((left, right), (right, left)):
-                known = box.lower[other] * box.upper[other] > 0
-                ends = (box.ends(products) + margins)[:, known]
-                box.narrow(factor[known], *times(ends, 1 / box.ends(other[known])))
+        if len(relaxation.products):
+            margins = relaxation.product_margins(box)
+            tighten_products(box, relaxation.products, relaxation.left, relaxation.right, margins)

@@ -2,13 +2,9 @@
 
 import numpy as np
 
-from cobra_mp.gma import _tolerances as tolerances
-from cobra_mp.gma._search.box import OUTWARD, Box, EmptyBox, times
+from cobra_mp.gma._search.box import OUTWARD, Box, tighten_products, times
 from cobra_mp.gma._search.enzyme_branching.power_laws.relaxation import PowerLawRelaxation
 from cobra_mp.gma._search.enzyme_branching.propagation import Propagator
-
-# Another pass is worth its time while some range shrinks by this share.
-_WORTHWHILE = 0.1
 
 
 class PowerLawPropagator(Propagator):
@@ -24,20 +20,8 @@ class PowerLawPropagator(Propagator):
         )
 
     def tighten(self, box: Box, passes: int = 10) -> None:
-        with np.errstate(over="ignore", invalid="ignore", divide="ignore"):
-            self._count(box)
-            for _ in range(passes):
-                before = box.upper - box.lower
-                self.relaxation.linear.tighten(box)
-                self._curves(box)
-                self._products(box)
-                self._cones(box)
-                after = box.upper - box.lower
-                if after.min() < 0:
-                    raise EmptyBox
-                if not (after < (1 - _WORTHWHILE) * before - tolerances.NARROWEST_RANGE).any():
-                    break
-            self._count(box)
+        linear = self.relaxation.linear.tighten
+        self._until_settled(box, passes, linear, self._curves, self._products, self._cones)
 
     def _curves(self, box: Box) -> None:
         relaxation = self.relaxation
@@ -51,12 +35,7 @@ class PowerLawPropagator(Propagator):
     def _products(self, box: Box) -> None:
         relaxation = self.relaxation
         if len(relaxation.products):
-            products, left, right = relaxation.products, relaxation.left, relaxation.right
-            box.narrow(products, *times(box.ends(left), box.ends(right)))
-            for factor, other in ((left, right), (right, left)):
-                known = box.lower[other] * box.upper[other] > 0
-                quotient = times(box.ends(products[known]), 1 / box.ends(other[known]))
-                box.narrow(factor[known], *quotient)
+            tighten_products(box, relaxation.products, relaxation.left, relaxation.right)
 
     def _cones(self, box: Box) -> None:
         """What the range of its fold change says of a reaction's flux, rate and effect."""
